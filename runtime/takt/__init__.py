@@ -1,0 +1,1 @@
+"""Takt, a soft motion PLC."""

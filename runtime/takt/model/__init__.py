@@ -1,0 +1,1 @@
+"""What every process agrees on: the machine, its image, instructions, messages and errors."""

@@ -1,0 +1,68 @@
+"""Parsed expressions, and their value on a process image."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from takt.model.errors import RefusedError, describe
+from takt.model.image import Image, Signal, StaleError
+from takt.model.values import Value
+
+Variables = Mapping[str, Value]
+
+
+class Expression:
+    __slots__ = ()
+
+    def evaluate(self, image: Image, variables: Variables) -> Value:
+        """Raises RefusedError if it reads a stale signal or has no finite result."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, slots=True)
+class Constant(Expression):
+    value: Value
+
+    def evaluate(self, image: Image, variables: Variables) -> Value:
+        return self.value
+
+
+@dataclass(frozen=True, slots=True)
+class Variable(Expression):
+    name: str
+
+    def evaluate(self, image: Image, variables: Variables) -> Value:
+        if self.name not in variables:
+            raise RefusedError(f"{self.name} has no value yet")
+        return variables[self.name]
+
+
+@dataclass(frozen=True, slots=True)
+class Reading(Expression):
+    signal: Signal
+
+    def evaluate(self, image: Image, variables: Variables) -> Value:
+        if self.signal.is_stale(image):
+            raise StaleError(self.signal.name)
+        return self.signal.read(image)
+
+
+@dataclass(frozen=True, slots=True)
+class Operation(Expression):
+    """Evaluates every operand, even of `and` and `or`: a stale one is never overlooked."""
+
+    symbol: str
+    function: Callable[..., Any]
+    operands: tuple[Expression, ...]
+
+    def evaluate(self, image: Image, variables: Variables) -> Value:
+        values = [operand.evaluate(image, variables) for operand in self.operands]
+        try:
+            result: Value = self.function(*values)
+        except (ArithmeticError, ValueError):
+            result = math.nan
+        if isinstance(result, float) and not math.isfinite(result):
+            operands = " and ".join(map(describe, values))
+            raise RefusedError(f"'{self.symbol}' of {operands} has no finite result")
+        return result

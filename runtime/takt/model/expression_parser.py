@@ -1,0 +1,207 @@
+"""The small loop-free language of interlocks and YAML programs. Names and kinds are checked."""
+
+import math
+import operator
+import re
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from takt.model.errors import RefusedError, describe, unknown
+from takt.model.expression import Constant, Expression, Operation, Reading, Variable
+from takt.model.image import AXIS_STATES, Layout, Signal
+from takt.model.values import SWITCH_WORDS, UNSIGNED_NUMBER, Kind, as_number, parse_number
+
+MAX_TOKENS = 200
+
+_TOKEN = re.compile(
+    rf"""(?:{UNSIGNED_NUMBER})\w*|[A-Za-z_][\w.]*|"[^"]*"|'[^']*'|[<>=!~]=|&&|\|\||\S"""
+)
+_MISTAKES = {
+    "=": "compare with ==",
+    "&&": "write 'and'",
+    "||": "write 'or'",
+    "!": "write 'not'",
+    ",": "write decimals with a point",
+}
+
+
+class _Rule(NamedTuple):
+    function: Callable[..., Any]
+    takes: Kind | None
+    """None: any kind, if it is the same on both sides."""
+    gives: Kind
+    binding: int = 0
+    arity: int = 2
+
+
+def _floor(number: float) -> float:
+    return float(math.floor(number))
+
+
+_COMPARISON = 4
+_PREFIX = {
+    "not": _Rule(operator.not_, Kind.BOOLEAN, Kind.BOOLEAN, 3),
+    "-": _Rule(operator.neg, Kind.NUMBER, Kind.NUMBER, 7),
+    "+": _Rule(operator.pos, Kind.NUMBER, Kind.NUMBER, 7),
+}
+_INFIX = {
+    "or": _Rule(operator.or_, Kind.BOOLEAN, Kind.BOOLEAN, 1),
+    "and": _Rule(operator.and_, Kind.BOOLEAN, Kind.BOOLEAN, 2),
+    "==": _Rule(operator.eq, None, Kind.BOOLEAN, _COMPARISON),
+    "!=": _Rule(operator.ne, None, Kind.BOOLEAN, _COMPARISON),
+    "~=": _Rule(operator.ne, None, Kind.BOOLEAN, _COMPARISON),
+    "<": _Rule(operator.lt, Kind.NUMBER, Kind.BOOLEAN, _COMPARISON),
+    "<=": _Rule(operator.le, Kind.NUMBER, Kind.BOOLEAN, _COMPARISON),
+    ">": _Rule(operator.gt, Kind.NUMBER, Kind.BOOLEAN, _COMPARISON),
+    ">=": _Rule(operator.ge, Kind.NUMBER, Kind.BOOLEAN, _COMPARISON),
+    "+": _Rule(operator.add, Kind.NUMBER, Kind.NUMBER, 5),
+    "-": _Rule(operator.sub, Kind.NUMBER, Kind.NUMBER, 5),
+    "*": _Rule(operator.mul, Kind.NUMBER, Kind.NUMBER, 6),
+    "/": _Rule(operator.truediv, Kind.NUMBER, Kind.NUMBER, 6),
+    "%": _Rule(operator.mod, Kind.NUMBER, Kind.NUMBER, 6),
+}
+_FUNCTIONS = {
+    "abs": _Rule(abs, Kind.NUMBER, Kind.NUMBER, arity=1),
+    "floor": _Rule(_floor, Kind.NUMBER, Kind.NUMBER, arity=1),
+    "sqrt": _Rule(math.sqrt, Kind.NUMBER, Kind.NUMBER, arity=1),
+    "min": _Rule(min, Kind.NUMBER, Kind.NUMBER),
+    "max": _Rule(max, Kind.NUMBER, Kind.NUMBER),
+}
+
+
+class Parsed(NamedTuple):
+    expression: Expression
+    kind: Kind
+
+
+def parse_expression(
+    text: str,
+    layout: Layout,
+    variables: Mapping[str, Kind] | None = None,
+    expect: Kind | None = None,
+) -> Parsed:
+    parser = _Parser(text, layout, variables or {})
+    parsed = parser.whole()
+    if expect not in (None, parsed.kind):
+        raise RefusedError(f"must be {expect}, but {describe(text)} is {parsed.kind}")
+    return parsed
+
+
+class _Parser:
+    def __init__(self, text: str, layout: Layout, variables: Mapping[str, Kind]) -> None:
+        self._text = text
+        self._layout = layout
+        self._variables = variables
+        self._ahead: list[str] = _TOKEN.findall(text)[::-1]
+        if len(self._ahead) > MAX_TOKENS:
+            raise RefusedError(f"the expression has more than {MAX_TOKENS} parts; split it")
+
+    def whole(self) -> Parsed:
+        parsed = self._binding_above(0)
+        if self._ahead:
+            raise self._unexpected(self._ahead[-1])
+        return parsed
+
+    def _binding_above(self, binding: int) -> Parsed:
+        left, compared = self._operand(), False
+        while (rule := _INFIX.get(self._peek())) and rule.binding > binding:
+            if compared and rule.binding == _COMPARISON:
+                raise RefusedError("comparisons do not chain; write 'a < b and b < c'")
+            compared = rule.binding == _COMPARISON
+            left = _apply(self._take(), rule, left, self._binding_above(rule.binding))
+        return left
+
+    def _operand(self) -> Parsed:
+        token = self._take()
+        if rule := _PREFIX.get(token):
+            return _apply(token, rule, self._binding_above(rule.binding))
+        if token == "(":
+            inner = self._binding_above(0)
+            self._expect(")")
+            return inner
+        if (number := parse_number(token)) is not None:
+            return Parsed(Constant(as_number(number)), Kind.NUMBER)
+        if token[0] in "'\"" and len(token) > 1:
+            return Parsed(Constant(token[1:-1]), Kind.TEXT)
+        if token in _INFIX or not (token[0].isalpha() or token[0] == "_"):
+            raise self._unexpected(token)
+        return self._call(token) if self._peek() == "(" else self._name(token)
+
+    def _call(self, name: str) -> Parsed:
+        if name not in _FUNCTIONS:
+            raise RefusedError(unknown("function", name, _FUNCTIONS))
+        rule, arguments = _FUNCTIONS[name], list[Parsed]()
+        while not arguments or self._peek() == ",":
+            self._take()
+            arguments.append(self._binding_above(0))
+        self._expect(")")
+        if len(arguments) != rule.arity:
+            raise RefusedError(f"{name}() takes {rule.arity}, not {len(arguments)} values")
+        return _apply(name, rule, *arguments)
+
+    def _name(self, name: str) -> Parsed:
+        if name in self._variables:
+            return Parsed(Variable(name), self._variables[name])
+        if signal := self._signal(name):
+            return Parsed(Reading(signal), signal.kind)
+        if name.lower() in SWITCH_WORDS:
+            return Parsed(Constant(SWITCH_WORDS[name.lower()]), Kind.BOOLEAN)
+        layout = self._layout
+        positions = [f"{axis}.position" for axis in layout.axes]
+        if name in layout.axes:
+            raise RefusedError(f"'{name}' is an axis; did you mean '{name}.position'?")
+        known = [*self._variables, *layout.inputs, *layout.outputs, *positions]
+        raise RefusedError(unknown("name", name, known))
+
+    def _signal(self, name: str) -> Signal | None:
+        layout = self._layout
+        owner, dot, member = name.partition(".")
+        if not dot:
+            if name in layout.inputs and name in layout.outputs:
+                raise RefusedError(f"'{name}' is ambiguous; write input.{name} or output.{name}")
+            return (
+                layout.outputs[name].signal if name in layout.outputs else layout.inputs.get(name)
+            )
+        if owner == "input":
+            return layout.input(member)
+        if owner == "output":
+            return layout.output(member).signal
+        fields = layout.axis(owner).fields
+        if member not in fields:
+            raise RefusedError(unknown("axis field", member, fields))
+        return fields[member]
+
+    def _peek(self) -> str:
+        return self._ahead[-1] if self._ahead else ""
+
+    def _take(self) -> str:
+        if not self._ahead:
+            raise RefusedError(f"the expression {describe(self._text)} is incomplete")
+        return self._ahead.pop()
+
+    def _expect(self, wanted: str) -> None:
+        if (token := self._take()) != wanted:
+            raise self._unexpected(token)
+
+    def _unexpected(self, token: str) -> RefusedError:
+        hint = f"; {_MISTAKES[token]}" if token in _MISTAKES else ""
+        return RefusedError(f"unexpected {describe(token)} in {describe(self._text)}{hint}")
+
+
+def _apply(symbol: str, rule: _Rule, *operands: Parsed) -> Parsed:
+    for operand in operands:
+        if rule.takes not in (None, operand.kind):
+            raise RefusedError(f"'{symbol}' takes {rule.takes}, not {operand.kind}")
+        if operand.kind is not operands[0].kind:
+            raise RefusedError(f"'{symbol}' cannot compare {operands[0].kind} with {operand.kind}")
+    expressions = tuple(operand.expression for operand in operands)
+    constants = [part.value for part in expressions if isinstance(part, Constant)]
+    if operands[0].kind is Kind.TEXT and any(isinstance(part, Reading) for part in expressions):
+        # The only signal that is text is an axis's state. A misspelt one would never be equal.
+        for state in constants:
+            if state not in AXIS_STATES:
+                raise RefusedError(unknown("axis state", state, AXIS_STATES))
+    operation = Operation(symbol, rule.function, expressions)
+    if len(constants) == len(expressions):
+        return Parsed(Constant(operation.evaluate((), {})), rule.gives)
+    return Parsed(operation, rule.gives)

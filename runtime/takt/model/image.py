@@ -1,0 +1,128 @@
+"""The process image: every signal of the machine as one flat list of floats.
+
+Booleans are 0 and 1, and an axis's state is its index in `AXIS_STATES`. The `Layout` says which
+slot holds what.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import NamedTuple
+
+from takt.model.errors import RefusedError, describe, unknown
+from takt.model.limits import Limits
+from takt.model.values import Kind, Value, as_boolean, as_number
+
+Image = Sequence[float]
+
+
+class AxisState(StrEnum):
+    """The states of PLCopen's single-axis diagram."""
+
+    DISABLED = "disabled"
+    STANDSTILL = "standstill"
+    HOMING = "homing"
+    DISCRETE_MOTION = "discrete_motion"
+    CONTINUOUS_MOTION = "continuous_motion"
+    SYNCHRONIZED_MOTION = "synchronized_motion"
+    STOPPING = "stopping"
+    ERROR_STOP = "error_stop"
+
+
+AXIS_STATES = tuple(state.value for state in AxisState)
+
+
+class AxisField(NamedTuple):
+    kind: Kind
+    help: str
+    measured: bool = False
+    """Comes from the drive, and so goes stale with it."""
+
+
+AXIS_FIELDS = {
+    "position": AxisField(Kind.NUMBER, "where the drive says it is", measured=True),
+    "following_error": AxisField(
+        Kind.NUMBER, "the setpoint of the moment of that sample, less the position", measured=True
+    ),
+    "setpoint": AxisField(Kind.NUMBER, "where it is commanded to be"),
+    "velocity": AxisField(Kind.NUMBER, "the setpoint's velocity"),
+    "state": AxisField(Kind.TEXT, "its PLCopen state"),
+    "moving": AxisField(Kind.BOOLEAN, "a move or a ramp is unfinished, even if it is on hold"),
+    "homed": AxisField(Kind.BOOLEAN, "its position can be trusted"),
+    "enabled": AxisField(Kind.BOOLEAN, "the drive has power and follows the setpoint"),
+}
+
+
+class Signal(NamedTuple):
+    name: str
+    slot: int
+    kind: Kind
+    online_slot: int | None = None
+    """The slot that says whether its device answers, if the signal can go stale."""
+
+    def read(self, image: Image) -> Value:
+        """The last known value."""
+        raw = image[self.slot]
+        if self.kind is Kind.NUMBER:
+            return raw
+        return raw != 0 if self.kind is Kind.BOOLEAN else AXIS_STATES[int(raw)]
+
+    def is_stale(self, image: Image) -> bool:
+        return self.online_slot is not None and not image[self.online_slot]
+
+
+class StaleError(RefusedError):
+    def __init__(self, signal: str) -> None:
+        super().__init__(f"{signal} is stale: its device does not answer")
+
+
+class AxisSignals(NamedTuple):
+    fields: dict[str, Signal]
+    """In consecutive slots, in the order of `AXIS_FIELDS`."""
+    limits: Limits
+
+
+class Output(NamedTuple):
+    signal: Signal
+    min: float
+    max: float
+    safe: float
+
+    def accept(self, value: object) -> float:
+        """The slot's content for a value that this output may take."""
+        try:
+            if self.signal.kind is Kind.BOOLEAN:
+                return float(as_boolean(value))
+            number = as_number(value)
+        except RefusedError as error:
+            raise RefusedError(f"output {self.signal.name} {error}") from None
+        if not self.min <= number <= self.max:
+            raise RefusedError(
+                f"output {self.signal.name} must be between {describe(self.min)} and "
+                f"{describe(self.max)}, not {describe(number)}"
+            )
+        return number
+
+
+@dataclass
+class Layout:
+    size: int = 0
+    online_slots: dict[str, int] = field(default_factory=dict)
+    axes: dict[str, AxisSignals] = field(default_factory=dict)
+    inputs: dict[str, Signal] = field(default_factory=dict)
+    outputs: dict[str, Output] = field(default_factory=dict)
+
+    def axis(self, name: object) -> AxisSignals:
+        if not isinstance(name, str) or name not in self.axes:
+            raise RefusedError(unknown("axis", name, self.axes))
+        return self.axes[name]
+
+    def input(self, name: object) -> Signal:
+        if not isinstance(name, str) or name not in self.inputs:
+            raise RefusedError(unknown("input", name, self.inputs))
+        return self.inputs[name]
+
+    def output(self, name: object) -> Output:
+        if not isinstance(name, str) or name not in self.outputs:
+            raise RefusedError(unknown("output", name, self.outputs))
+        return self.outputs[name]

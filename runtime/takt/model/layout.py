@@ -1,0 +1,27 @@
+"""Lays a machine's signals out in the process image."""
+
+import itertools
+
+from takt.model.image import AXIS_FIELDS, AxisSignals, Layout, Output, Signal
+from takt.model.machine import Machine
+
+
+def lay_out(machine: Machine) -> Layout:
+    slots = itertools.count()
+    layout = Layout(online_slots={name: next(slots) for name in machine.devices})
+    for name, axis in machine.axes.items():
+        online = layout.online_slots[axis.device]
+        fields = {
+            key: Signal(f"{name}.{key}", next(slots), spec.kind, online if spec.measured else None)
+            for key, spec in AXIS_FIELDS.items()
+        }
+        layout.axes[name] = AxisSignals(fields, axis.motion_limits())
+    for name, source in machine.inputs.items():
+        online = layout.online_slots[source.device]
+        layout.inputs[name] = Signal(name, next(slots), machine.signal_kind(source), online)
+    for name, sink in machine.outputs.items():
+        online = layout.online_slots[sink.device]
+        signal = Signal(name, next(slots), machine.signal_kind(sink), online)
+        layout.outputs[name] = Output(signal, sink.min, sink.max, float(sink.safe or 0))
+    layout.size = next(slots)
+    return layout

@@ -1,0 +1,52 @@
+"""What an axis may be asked for. Checked when a program loads, when it calls, and in the cycle."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from takt.model.errors import RefusedError, describe
+from takt.model.values import Value
+
+SMALLEST_RATE = 1e-9
+
+
+class Dynamics(NamedTuple):
+    """Bounds on a profile. With infinite jerk it is a trapezoid."""
+
+    velocity: float
+    acceleration: float
+    jerk: float
+
+
+class Limits(NamedTuple):
+    min: float
+    max: float
+    dynamics: Dynamics
+    unit: str
+
+    def check_position(self, position: float) -> None:
+        if not self.min <= position <= self.max:
+            side, limit = ("min", self.min) if position < self.min else ("max", self.max)
+            raise RefusedError(
+                f"position {describe(position)} {self.unit} is beyond the soft limit "
+                f"({side} {describe(limit)} {self.unit})"
+            )
+
+    def dynamics_for(self, arguments: Mapping[str, Value]) -> Dynamics:
+        """The axis's dynamics, lowered where a command asks for less. More is refused."""
+        wanted = self.dynamics
+        for name, limit, per in zip(Dynamics._fields, wanted, ("s", "s²", "s³"), strict=True):
+            if name in arguments:
+                rate = abs(float(arguments[name]))
+                if rate > limit:
+                    raise RefusedError(
+                        f"{name} {describe(arguments[name])} {self.unit}/{per} is beyond "
+                        f"the axis's limit ({describe(limit)} {self.unit}/{per})"
+                    )
+                wanted = wanted._replace(**{name: rate})
+        return wanted
+
+    def check(self, arguments: Mapping[str, Value]) -> None:
+        """Refuse the arguments of a command that no state of the axis could allow."""
+        if "position" in arguments:
+            self.check_position(float(arguments["position"]))
+        self.dynamics_for(arguments)

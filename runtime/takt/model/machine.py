@@ -1,0 +1,214 @@
+"""The machine file's sections."""
+
+import math
+from collections.abc import Mapping
+from enum import StrEnum
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    model_validator,
+)
+
+from takt.model.device import NS_PER_MS, Device, Milliseconds
+from takt.model.errors import RefusedError, describe, unknown
+from takt.model.limits import SMALLEST_RATE, Dynamics, Limits
+from takt.model.schema import (
+    KeyRefusedError,
+    Label,
+    Level,
+    Name,
+    Number,
+    Positive,
+    Section,
+    Switch,
+    Text,
+    Whole,
+)
+from takt.model.values import Kind, kind_of
+
+FORMAT_VERSION = 1
+
+Families = Mapping[str, type[Device]]
+
+# An 8-byte frame with an 11-bit id, with the most stuff bits and the gap that follows it.
+_CAN_FRAME_BITS = 135
+
+
+def _not_zero(scale: float) -> float:
+    if abs(scale) < SMALLEST_RATE:
+        raise RefusedError("must not be 0")
+    return scale
+
+
+def _readable_version(version: int) -> int:
+    if version != FORMAT_VERSION:
+        raise RefusedError(f"this Takt reads version {FORMAT_VERSION}, not {version}")
+    return version
+
+
+def _device_of_its_family(data: object, info: ValidationInfo) -> Device:
+    families: Families = info.context or {}
+    if not isinstance(data, dict):
+        raise RefusedError(f"expected keys with values, not {describe(data)}")
+    if "driver" not in data:
+        return Device.model_validate(data)
+    if str(data["driver"]) not in families:
+        raise KeyRefusedError("driver", unknown("driver", data["driver"], families))
+    return families[data["driver"]].model_validate(data)
+
+
+Scale = Annotated[Number, AfterValidator(_not_zero)]
+Rate = Annotated[Positive, AfterValidator(_not_zero)]
+AxisNames = Annotated[tuple[Text, ...], Field(min_length=1)]
+
+
+class CanLinkConfig(Section):
+    """Further keys go to python-can."""
+
+    model_config = ConfigDict(extra="allow")
+
+    type: Literal["can"]
+    interface: Label
+    channel: Text
+    bitrate: Annotated[Whole, Field(ge=10_000, le=1_000_000)] = 1_000_000
+
+    @property
+    def frame_time_s(self) -> float:
+        return _CAN_FRAME_BITS / self.bitrate
+
+    def bus_options(self) -> dict[str, Any]:
+        options = self.model_dump(exclude={"type"})
+        return options | {"channel": int(self.channel) if self.channel.isdigit() else self.channel}
+
+
+class Range(Section):
+    min: Number = -math.inf
+    max: Number = math.inf
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.min >= self.max:
+            raise KeyRefusedError("max", f"max ({self.max:g}) must be above min ({self.min:g})")
+        return self
+
+
+class LimitsConfig(Range):
+    velocity: Rate
+    acceleration: Rate
+    jerk: Rate = math.inf
+
+
+class HomingConfig(Section):
+    method: Literal["none"] = "none"
+
+
+class AxisConfig(Section):
+    device: Label
+    unit: Label = "units"
+    scale: Scale = 1.0
+    limits: LimitsConfig
+    stop_deceleration: Rate | None = None
+    following_error: Positive | None = None
+    in_position: Positive | None = None
+    settle_timeout_ms: Milliseconds = 2000.0
+    homing: HomingConfig = HomingConfig.model_construct()
+
+    def motion_limits(self) -> Limits:
+        limits = self.limits
+        dynamics = Dynamics(limits.velocity, limits.acceleration, limits.jerk)
+        return Limits(limits.min, limits.max, dynamics, self.unit)
+
+
+class SignalConfig(Section):
+    """An analog signal's value is `raw * scale + offset`."""
+
+    device: Label
+    channel: Label
+    invert: Switch = False
+    unit: Label | None = None
+    scale: Scale = 1.0
+    offset: Number = 0.0
+
+    def from_raw(self, raw: float) -> float:
+        return float(not raw) if self.invert else raw * self.scale + self.offset
+
+    def to_raw(self, value: float) -> float:
+        return float(not value) if self.invert else (value - self.offset) / self.scale
+
+
+class InputConfig(SignalConfig):
+    initial: Level | None = None
+
+
+class OutputConfig(SignalConfig, Range):
+    safe: Level | None = None
+
+
+class GroupConfig(Section):
+    axes: AxisNames
+
+
+class Action(StrEnum):
+    HOLD = "hold"
+    STOP = "stop"
+    STOP_DISABLE = "stop_disable"
+    DISABLE = "disable"
+
+
+class InterlockConfig(Section):
+    name: Label
+    require: Text
+    action: Action
+    axes: AxisNames | None = None
+
+
+class RealtimeConfig(Section):
+    priority: Annotated[Whole, Field(ge=0, le=99)] = 80
+    cpu: Annotated[Whole, Field(ge=0, le=4095)] | None = None
+
+
+class Machine(Section):
+    version: Annotated[Whole, AfterValidator(_readable_version)]
+    name: Label = "machine"
+    cycle_ms: Annotated[Number, Field(ge=0.25, le=100)]
+    program_timeout_ms: Milliseconds | None = None
+    realtime: RealtimeConfig = RealtimeConfig.model_construct()
+    links: dict[Label, CanLinkConfig] = Field(default_factory=dict)
+    devices: dict[Label, Annotated[Device, PlainValidator(_device_of_its_family)]] = Field(
+        default_factory=dict
+    )
+    axes: dict[Name, AxisConfig] = Field(default_factory=dict)
+    inputs: dict[Name, InputConfig] = Field(default_factory=dict)
+    outputs: dict[Name, OutputConfig] = Field(default_factory=dict)
+    groups: dict[Name, GroupConfig] = Field(default_factory=dict)
+    interlocks: tuple[InterlockConfig, ...] = Field(default_factory=tuple)
+
+    @property
+    def cycle_ns(self) -> int:
+        return round(self.cycle_ms * NS_PER_MS)
+
+    @property
+    def program_timeout_ns(self) -> int:
+        return round((self.program_timeout_ms or max(100, 2 * self.cycle_ms)) * NS_PER_MS)
+
+    def signal_kind(self, signal: InputConfig | OutputConfig) -> Kind:
+        """Digital or analog: as the device says, or else as the signal's own value does."""
+        device = self.devices[signal.device]
+        if isinstance(signal, InputConfig):
+            kind, example = device.input_kind(signal.channel), signal.initial
+        else:
+            kind, example = device.output_kind(signal.channel), signal.safe
+        return kind or (Kind.BOOLEAN if example is None else kind_of(example))
+
+    def bus_load(self, link: str) -> float:
+        """The share of a link's time that its devices need at most."""
+        return self.links[link].frame_time_s * sum(
+            device.frames_per_second(device.timing(self.cycle_ns))
+            for device in self.devices.values()
+            if device.link == link
+        )

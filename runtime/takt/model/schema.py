@@ -1,0 +1,161 @@
+"""Building blocks for the pydantic models of users' files, and their errors with lines."""
+
+import re
+from collections.abc import Iterable
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
+from pydantic_core import ErrorDetails
+
+from takt.model.errors import InputError, Problem, RefusedError, describe, suggest, unknown
+from takt.model.source import Source
+from takt.model.values import SWITCH_WORDS, as_boolean, as_number, parse_value, to_text
+from takt.model.yaml_tree import line_at
+
+KeyPath = tuple[str | int, ...]
+T = TypeVar("T")
+
+_RESERVED_NAMES = frozenset({"and", "or", "not", "true", "false", "input", "output"})
+_MAX_LABEL_LENGTH = 64
+
+
+class KeyRefusedError(RefusedError):
+    """Raised by a section's validator to put the blame on one of its keys."""
+
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(cause)
+        self.key = key
+
+
+def unquote(value: object) -> object:
+    """Where text has no place, read `"5"` as a number and `on` as true."""
+    if isinstance(value, str):
+        return SWITCH_WORDS.get(value.strip().lower(), parse_value(value.strip()))
+    return value
+
+
+def _number(value: object) -> float:
+    plain = unquote(value)
+    return as_number(value if isinstance(plain, bool) else plain)
+
+
+def _whole(value: object) -> int:
+    number = _number(value)
+    if not number.is_integer():
+        raise RefusedError(f"must be a whole number, not {describe(value)}")
+    return int(number)
+
+
+def _level(value: object) -> bool | float:
+    value = unquote(value)
+    return value if isinstance(value, bool) else as_number(value)
+
+
+def _text(value: object) -> str:
+    if not isinstance(value, str | int | float):
+        raise RefusedError(f"must be text, not {describe(value)}")
+    return to_text(value).strip()
+
+
+def _label(text: str) -> str:
+    if not (0 < len(text) <= _MAX_LABEL_LENGTH and text.isprintable()):
+        raise RefusedError(f"must be 1 to {_MAX_LABEL_LENGTH} printable characters")
+    return text
+
+
+def check_name(name: str) -> str:
+    """Allow only what can stand in an expression."""
+    if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]{0,63}", name):
+        raise RefusedError(
+            f"{describe(name)} is not a name: use letters, digits and _, and start with a letter"
+        )
+    if name.lower() in _RESERVED_NAMES:
+        raise RefusedError(f"'{name}' has a meaning in expressions; choose another name")
+    return name
+
+
+Number = Annotated[float, BeforeValidator(_number)]
+Positive = Annotated[Number, Field(gt=0)]
+Whole = Annotated[int, BeforeValidator(_whole)]
+Switch = Annotated[bool, BeforeValidator(lambda value: as_boolean(unquote(value)))]
+Level = Annotated[bool | float, PlainValidator(_level)]
+Text = Annotated[str, BeforeValidator(_text)]
+Label = Annotated[Text, AfterValidator(_label)]
+Name = Annotated[Text, AfterValidator(check_name)]
+
+
+class Section(BaseModel):
+    """A mapping in a user's file. A key that nothing reads is an error."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        for key, value in data.items():
+            field = cls.model_fields.get(key)
+            if field is None and cls.model_config.get("extra") != "allow":
+                raise KeyRefusedError(key, unknown("key", key, cls.model_fields))
+            # `max:` with its number forgotten must not pass for "no limit".
+            if field is not None and value is None and field.default_factory is None:
+                raise KeyRefusedError(key, f"'{key}' has no value; give it one or remove it")
+        return {key: value for key, value in data.items() if value is not None}
+
+
+def validate(model: type[T], tree: object, source: Source, context: object = None) -> T:
+    try:
+        return TypeAdapter(model).validate_python(tree, context=context)
+    except ValidationError as error:
+        problems = [_problem(details, tree, source) for details in error.errors()]
+    raise InputError(*sorted(problems))
+
+
+def refuse(findings: Iterable[tuple[KeyPath, str]], tree: object, source: Source) -> None:
+    """Raise if there are findings, each of which is a path into the tree and a cause."""
+    problems = [
+        Problem(source.file, line_at(tree, path), _with_path(path, cause))
+        for path, cause in findings
+    ]
+    if problems:
+        raise InputError(*sorted(problems))
+
+
+def _with_path(path: KeyPath, cause: str) -> str:
+    dotted = ".".join(step for step in path if isinstance(step, str) and step != "[key]")
+    return f"{dotted}: {cause}" if dotted else cause
+
+
+def _problem(details: ErrorDetails, tree: object, source: Source) -> Problem:
+    path = blamed = details["loc"]
+    context, given = details.get("ctx", {}), details["input"]
+    match details["type"]:
+        case "value_error":
+            cause = str(context["error"])
+            if isinstance(context["error"], KeyRefusedError):
+                blamed = (*path, context["error"].key)
+        case "missing":
+            path, cause = path[:-1], f"'{path[-1]}' is missing"
+        case "literal_error" | "enum":
+            choices = re.findall(r"'([^']*)'", context["expected"])
+            cause = f"cannot be {describe(given)}; {suggest(str(given), choices)}"
+        case "model_type" | "dict_type":
+            cause = f"expected keys with values, not {describe(given)}"
+        case "list_type" | "tuple_type":
+            cause = f"expected a list, such as [a, b], not {describe(given)}"
+        case "too_short":
+            cause = "must not be empty"
+        case _:
+            cause = f"{details['msg'].replace('Input should', 'must')}, not {describe(given)}"
+    return Problem(source.file, line_at(tree, blamed), _with_path(path, cause))

@@ -1,0 +1,55 @@
+"""The one place where users' files become text."""
+
+import codecs
+from pathlib import Path
+from typing import NamedTuple
+
+from takt.model.errors import InputError, Problem
+
+MAX_SOURCE_BYTES = 512 * 1024
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+class Source(NamedTuple):
+    file: str
+    text: str
+
+    def error(self, line: int | None, cause: str) -> InputError:
+        return InputError(Problem(self.file, line, cause))
+
+
+def read_source(path: Path) -> Source:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_SOURCE_BYTES + 1)
+    except OSError as error:
+        raise InputError(Problem(str(path), None, f"cannot be read: {error.strerror}")) from None
+    if len(data) > MAX_SOURCE_BYTES:
+        cause = f"is larger than {MAX_SOURCE_BYTES // 1024} KiB; split it"
+        raise InputError(Problem(str(path), None, cause))
+
+    for encoding in _likely_encodings(data):
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return Source(str(path), text.replace("\r\n", "\n").replace("\r", "\n"))
+    raise InputError(Problem(str(path), None, "is not a text file; save it as UTF-8"))
+
+
+def _likely_encodings(data: bytes) -> tuple[str, ...]:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return (encoding,)
+    if b"\0" in data[:2]:
+        return ("utf-16-be" if data[0] == 0 else "utf-16-le",)
+    return ("utf-8", "cp1252")

@@ -1,0 +1,169 @@
+"""YAML as plain data that remembers its lines.
+
+PyYAML parses, but its YAML 1.1 values are not used: they make `010` eight, `1:30` ninety, `1e3`
+text and `no` false, and the last of two equal keys wins silently.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import yaml
+
+from takt.model.errors import InputError, describe
+from takt.model.source import Source
+from takt.model.values import parse_value
+
+MAX_DEPTH = 64
+MAX_VALUES = 200_000
+"""Counted with aliases expanded."""
+
+_SPECIAL_VALUES = {
+    "": None,
+    "~": None,
+    "null": None,
+    ".nan": math.nan,
+    ".inf": math.inf,
+    "+.inf": math.inf,
+    "-.inf": -math.inf,
+}
+
+
+class YamlMap(dict[str, Any]):
+    def __init__(self) -> None:
+        super().__init__()
+        self.lines: dict[str, int] = {}
+
+
+class YamlList(list[Any]):
+    def __init__(self) -> None:
+        super().__init__()
+        self.lines: list[int] = []
+
+
+def line_at(tree: Any, path: Iterable[str | int]) -> int:
+    """The line of a path's last step that exists."""
+    line = 1
+    for step in path:
+        try:
+            line, tree = tree.lines[step], tree[step]
+        except (AttributeError, LookupError, TypeError):
+            break
+    return line
+
+
+def parse_yaml(source: Source) -> object:
+    try:
+        return _Builder(source).document()
+    except yaml.MarkedYAMLError as error:
+        raise _syntax_error(source, error) from None
+    except yaml.reader.ReaderError as error:
+        line = source.text.count("\n", 0, error.position) + 1
+        raise source.error(line, "holds a control character; remove it") from None
+
+
+def _syntax_error(source: Source, error: yaml.MarkedYAMLError) -> InputError:
+    line = error.problem_mark.line + 1 if error.problem_mark else 1
+    if "'\\t'" in str(error.problem):
+        return source.error(line, "YAML does not allow a tab here; use spaces")
+    cause = f"not valid YAML: {error.problem}"
+    if error.context and error.context_mark:
+        cause += f" ({error.context} from line {error.context_mark.line + 1})"
+    return source.error(line, cause)
+
+
+def _line(event: yaml.Event) -> int:
+    return event.start_mark.line + 1 if event.start_mark else 1
+
+
+class _Builder:
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._events: Iterator[yaml.Event] = yaml.parse(source.text, yaml.SafeLoader)
+        self._anchors: dict[str, tuple[object, int, int]] = {}
+        self._count = 0
+        self._deepest = 0
+
+    def document(self) -> object:
+        tree = None
+        for event in self._events:
+            if isinstance(event, yaml.NodeEvent):
+                following = self._value(event, depth=0)
+                if tree is not None and following is not None:
+                    raise self._source.error(_line(event), "a second document; keep one a file")
+                tree = following if tree is None else tree
+        return tree
+
+    def _value(self, event: yaml.NodeEvent, depth: int) -> object:
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self._anchors:
+                raise self._source.error(_line(event), f"no anchor &{event.anchor} is defined")
+            value, size, height = self._anchors[event.anchor]
+            self._account(event, size, depth + height)
+            return value
+        if getattr(event, "tag", None):
+            raise self._source.error(_line(event), "YAML tags are not supported; remove the '!'")
+
+        count_before, deepest_before, self._deepest = self._count, self._deepest, depth
+        self._account(event, 1, depth)
+        if isinstance(event, yaml.ScalarEvent):
+            text = event.value
+            value = text if event.style else _SPECIAL_VALUES.get(text.lower(), parse_value(text))
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = self._list(depth + 1)
+        else:
+            value = self._map(depth + 1)
+        if event.anchor:
+            self._anchors[event.anchor] = (value, self._count - count_before, self._deepest - depth)
+        self._deepest = max(self._deepest, deepest_before)
+        return value
+
+    def _account(self, event: yaml.Event, size: int, depth: int) -> None:
+        self._count += size
+        self._deepest = max(self._deepest, depth)
+        if depth > MAX_DEPTH:
+            raise self._source.error(_line(event), f"nested more than {MAX_DEPTH} levels deep")
+        if self._count > MAX_VALUES:
+            raise self._source.error(_line(event), f"expands to more than {MAX_VALUES} values")
+
+    def _children(self) -> Iterator[yaml.NodeEvent]:
+        while isinstance(event := next(self._events), yaml.NodeEvent):
+            yield event
+
+    def _list(self, depth: int) -> YamlList:
+        items = YamlList()
+        for event in self._children():
+            items.lines.append(_line(event))
+            items.append(self._value(event, depth))
+        return items
+
+    def _map(self, depth: int) -> YamlMap:
+        own, merged = YamlMap(), list[YamlMap]()
+        children = self._children()
+        for event in children:
+            line = _line(event)
+            if not isinstance(event, yaml.ScalarEvent):
+                raise self._source.error(line, "a key must be a name; quote text that has { or [")
+            key, value = event.value, self._value(next(children), depth)
+            if key in own:
+                cause = f"duplicate key {describe(key)}; it is already on line {own.lines[key]}"
+                raise self._source.error(line, cause)
+            if key.isdigit() and value is None:
+                cause = f"a stray ',{key}'; write decimals with a point, and no thousands separator"
+                raise self._source.error(line, cause)
+            if key == "<<":
+                merged += self._to_merge(value, line)
+            else:
+                own[key], own.lines[key] = value, line
+        for other in merged:
+            for key in other:
+                own.setdefault(key, other[key])
+                own.lines.setdefault(key, other.lines[key])
+        return own
+
+    def _to_merge(self, value: object, line: int) -> list[YamlMap]:
+        values = value if isinstance(value, list) else [value]
+        maps = [item for item in values if isinstance(item, YamlMap)]
+        if len(maps) != len(values):
+            raise self._source.error(line, "'<<' merges mappings only")
+        return maps

@@ -1,0 +1,1 @@
+"""Buses that carry frames to drives, without ever making the cycle wait."""

@@ -1,0 +1,16 @@
+"""Chooses how each link of a machine file is opened."""
+
+from takt.links.base import Link
+from takt.links.bridge import BridgedCanBus
+from takt.model.machine import CanLinkConfig
+
+
+def open_link(config: CanLinkConfig) -> Link:
+    """SocketCAN never blocks, so only it may live in the cycle's own process."""
+    if config.interface != "socketcan":
+        return BridgedCanBus(config.bus_options())
+    from takt.links.can_bus import CanBus  # python-can takes a tenth of a second to import.
+
+    bus = CanBus(config.bus_options())
+    bus.open(now_ns=0)
+    return bus

@@ -1,0 +1,1 @@
+"""The axis state machine and its profiles."""

@@ -1,0 +1,83 @@
+"""Motion as pieces of constant jerk."""
+
+import math
+from bisect import bisect_right
+from typing import NamedTuple
+
+_TIME_SLACK_S = 1e-9
+"""A profile of 1.2 s must end in the 1,200th millisecond, however its sum was rounded."""
+
+
+class State(NamedTuple):
+    position: float
+    velocity: float = 0.0
+    acceleration: float = 0.0
+
+
+class Piece(NamedTuple):
+    duration_s: float
+    position: float
+    velocity: float
+    acceleration: float
+    jerk: float
+
+    def at(self, t: float) -> State:
+        _, p, v, a, j = self
+        return State(p + t * (v + t * (a / 2 + t * j / 6)), v + t * (a + t * j / 2), a + t * j)
+
+    def turning_times(self) -> list[float]:
+        """When, inside the piece, its position or its velocity has an extreme."""
+        duration, _, v, a, j = self
+        if j == 0:
+            times = [-v / a] if a else []
+        elif (discriminant := a * a - 2 * j * v) < 0:
+            times = [-a / j]
+        else:
+            root = math.sqrt(discriminant)
+            times = [-a / j, (-a - root) / j, (-a + root) / j]
+        return [t for t in times if 0 < t < duration]
+
+
+class Extent(NamedTuple):
+    low: float
+    high: float
+    speed: float
+
+
+class Profile:
+    """Ends at rest at `end`, or cruises for ever, in which case `end` is infinite."""
+
+    __slots__ = ("_starts_s", "cruise_from_s", "duration_s", "end", "pieces")
+
+    def __init__(self, pieces: list[Piece], end: float, cruise_from_s: float = math.inf) -> None:
+        self.pieces = [piece for piece in pieces if piece.duration_s > 0]
+        self.end = end
+        self.cruise_from_s = cruise_from_s
+        self.duration_s = 0.0
+        self._starts_s = []
+        for piece in self.pieces:
+            self._starts_s.append(self.duration_s)
+            self.duration_s += piece.duration_s
+
+    def is_over(self, t: float) -> bool:
+        return t >= self.duration_s - _TIME_SLACK_S
+
+    def has_cruised(self, t: float) -> bool:
+        return t >= self.cruise_from_s - _TIME_SLACK_S
+
+    def at(self, t: float) -> State:
+        if self.is_over(t):
+            return State(self.end)
+        index = bisect_right(self._starts_s, t) - 1
+        return self.pieces[index].at(t - self._starts_s[index])
+
+    def extent(self) -> Extent:
+        """The exact range of positions, and the highest speed."""
+        low = high = self.end
+        speed = 0.0
+        for piece in self.pieces:
+            turns = map(piece.at, piece.turning_times())
+            for position, velocity, _ in (piece[1:4], *turns):
+                low, high = min(low, position), max(high, position)
+                speed = max(speed, abs(velocity))
+        return Extent(low, high, speed)

@@ -1,0 +1,1 @@
+"""MYACTUATOR motors over CAN, protocol V4.4."""

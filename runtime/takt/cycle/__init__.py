@@ -1,0 +1,1 @@
+"""The scan, and the real-time process that repeats it."""

@@ -1,0 +1,62 @@
+"""Absolute deadlines on the monotonic clock. Nothing else in the cycle reads the time."""
+
+import time
+from bisect import bisect_left
+from collections.abc import Callable
+
+from takt.model.messages import BUCKETS_NS, Histogram
+
+
+class _Tally:
+    def __init__(self) -> None:
+        self._counts = [0] * (len(BUCKETS_NS) + 1)
+        self._sum_ns = 0
+
+    def add(self, duration_ns: int) -> None:
+        self._counts[bisect_left(BUCKETS_NS, duration_ns)] += 1
+        self._sum_ns += duration_ns
+
+    def histogram(self) -> Histogram:
+        return Histogram(self._counts.copy(), self._sum_ns)
+
+
+class Clock:
+    """Deadlines lie on a fixed grid. Those that have passed are skipped, never caught up."""
+
+    def __init__(
+        self,
+        period_ns: int,
+        read_ns: Callable[[], int] = time.monotonic_ns,
+        sleep: Callable[[float], None] = time.sleep,
+    ) -> None:
+        self.cycles = 0
+        self.overruns = 0
+        """Scans that had not ended by the deadline after their own."""
+        self.skipped = 0
+        self.lateness = _Tally()
+        self.duration = _Tally()
+        self._period_ns = period_ns
+        self._read_ns = read_ns
+        self._sleep = sleep
+        self._deadline_ns = self._started_ns = read_ns() + period_ns
+
+    def slack_ns(self) -> int:
+        return self._deadline_ns - self._read_ns()
+
+    def begin_scan(self) -> int:
+        """Wait for the deadline. Returns the scan's time: the latest point of the grid."""
+        while (late_ns := -self.slack_ns()) < 0:
+            self._sleep(-late_ns / 1e9)
+        self.lateness.add(late_ns)
+        self._started_ns = self._deadline_ns + late_ns
+        return self._started_ns - late_ns % self._period_ns
+
+    def end_scan(self) -> None:
+        ended_ns = self._read_ns()
+        self.duration.add(ended_ns - self._started_ns)
+        self.cycles += 1
+        passed = (ended_ns - self._deadline_ns) // self._period_ns
+        if passed:
+            self.overruns += 1
+            self.skipped += passed
+        self._deadline_ns += (passed + 1) * self._period_ns

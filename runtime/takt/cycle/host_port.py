@@ -1,0 +1,56 @@
+"""The cycle's end of its connection to the program host."""
+
+import pickle
+
+from takt.ipc.breadcrumb import Breadcrumb
+from takt.ipc.channel import Channel
+from takt.model.messages import Begin, Cancel, Order, Result, Scan
+
+
+class HostLostError(Exception):
+    def __init__(self, cause: str, breadcrumb: Breadcrumb) -> None:
+        super().__init__(cause)
+        self.run = breadcrumb.run
+        self.line = breadcrumb.line
+
+
+class HostPort:
+    """Keeps at most one scan out, and never waits for it. A new host's first word is `[]`."""
+
+    def __init__(self, channel: Channel, breadcrumb: Breadcrumb, cycle_ns: int, timeout_ns: int):
+        self.ready = False
+        self.scan_is_out = False
+        self.news: list[Begin | Cancel | Result] = []
+        self._channel = channel
+        self._breadcrumb = breadcrumb
+        self._cycle_ns = cycle_ns
+        self._timeout_ns = timeout_ns
+        self._waited_ns = 0
+
+    def collect(self) -> list[Order]:
+        self._channel.flush()
+        try:
+            replies = self._channel.receive()
+        except pickle.UnpicklingError:
+            raise self._lost("the program host sent something that is not a message") from None
+        if replies:
+            self.ready, self.scan_is_out = True, False
+            return [order for reply in replies for order in reply]
+        if self._channel.closed:
+            raise self._lost("the program host died")
+        if self.scan_is_out:
+            # Counted in scans: a stall of the whole computer is not the program's doing.
+            self._waited_ns += self._cycle_ns
+            if self._waited_ns >= self._timeout_ns:
+                timeout_ms = self._timeout_ns / 1e6
+                raise self._lost(f"one scan took over {timeout_ms:g} ms (program_timeout_ms)")
+        return []
+
+    def offer(self, now_ns: int, image: bytes) -> None:
+        self._channel.send(Scan(now_ns, image, self.news))
+        self.news = []
+        self.scan_is_out, self._waited_ns = True, 0
+
+    def _lost(self, cause: str) -> HostLostError:
+        self._channel.close()
+        return HostLostError(cause, self._breadcrumb)

@@ -1,0 +1,134 @@
+"""Conditions under which axes may move or have power, and what happens when one fails."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from takt.cycle.journal import Journal
+from takt.model.errors import RefusedError
+from takt.model.expression import Expression
+from takt.model.expression_parser import parse_expression
+from takt.model.image import Image, Layout
+from takt.model.instructions import Instruction
+from takt.model.machine import Action, InterlockConfig, Machine
+from takt.model.messages import InterlockStatus
+from takt.motion.axis import Axis
+
+
+@dataclass
+class _Interlock:
+    config: InterlockConfig
+    condition: Expression
+    axes: dict[str, Axis]
+    tripped: bool = False
+
+    @property
+    def is_hold(self) -> bool:
+        return self.config.action is Action.HOLD
+
+    @property
+    def guards_power(self) -> bool:
+        return self.config.action in (Action.STOP_DISABLE, Action.DISABLE)
+
+    def why_open(self, image: Image) -> str | None:
+        try:
+            if self.condition.evaluate(image, {}):
+                return None
+        except RefusedError as error:
+            return str(error)
+        return f"'{self.config.require}' is false"
+
+    def is_challenged(self) -> bool:
+        if self.guards_power:
+            return any(axis.powered for axis in self.axes.values())
+        return any(axis.moving for axis in self.axes.values())
+
+    def react(self) -> None:
+        for axis in self.axes.values():
+            if self.is_hold:
+                axis.hold()
+            elif self.config.action is Action.DISABLE:
+                axis.cut_power()
+            else:
+                axis.quick_stop(then_disable=self.guards_power)
+
+
+class Interlocks:
+    def __init__(
+        self,
+        machine: Machine,
+        layout: Layout,
+        axes: Mapping[str, Axis],
+        image: Image,
+        journal: Journal,
+    ) -> None:
+        self._image = image
+        self._journal = journal
+        self._all = [
+            _Interlock(
+                config,
+                parse_expression(config.require, layout).expression,
+                {name: axes[name] for name in config.axes or axes},
+            )
+            for config in machine.interlocks
+        ]
+        self._by_axis = {name: [each for each in self._all if name in each.axes] for name in axes}
+
+    def permit(self, axis: str, instruction: Instruction) -> None:
+        """Raise RefusedError if an interlock forbids the instruction."""
+        enabling = instruction.name == "enable"
+        for interlock in self._by_axis[axis]:
+            if instruction.starts_motion or (enabling and interlock.guards_power):
+                name = interlock.config.name
+                if cause := interlock.why_open(self._image):
+                    raise RefusedError(f"interlock {name} is open: {cause}")
+                if interlock.tripped and not interlock.is_hold:
+                    raise RefusedError(
+                        f"interlock {name} has tripped, and needs an operator's reset"
+                    )
+
+    def supervise(self) -> Iterator[tuple[list[str], str]]:
+        """Trip what has to. Yields the axes and the cause of each trip that ends programs."""
+        for interlock in self._all:
+            if interlock.tripped:
+                if interlock.is_hold and not interlock.is_challenged():
+                    self._release(interlock)  # No move is left that could restart.
+            elif (cause := interlock.why_open(self._image)) and interlock.is_challenged():
+                interlock.tripped = True
+                interlock.react()
+                config = interlock.config
+                text = f"interlock {config.name} tripped ({config.action}): {cause}"
+                if interlock.is_hold:
+                    self._journal.warning(text)
+                else:
+                    self._journal.error(text)
+                    yield list(interlock.axes), text
+
+    def reset(self) -> list[str]:
+        """Unlatch the trips whose conditions hold again. Returns why the others stay."""
+        return self._release_closed(holds=False)
+
+    def resume(self) -> list[str]:
+        """The same for holds, whose moves then go on."""
+        return self._release_closed(holds=True)
+
+    def status(self) -> dict[str, InterlockStatus]:
+        return {
+            each.config.name: InterlockStatus(each.why_open(self._image) is None, each.tripped)
+            for each in self._all
+        }
+
+    def _release_closed(self, *, holds: bool) -> list[str]:
+        refusals = []
+        for interlock in self._all:
+            if interlock.tripped and interlock.is_hold == holds:
+                if cause := interlock.why_open(self._image):
+                    refusals.append(f"interlock {interlock.config.name} is still open: {cause}")
+                else:
+                    self._release(interlock)
+        return refusals
+
+    def _release(self, interlock: _Interlock) -> None:
+        interlock.tripped = False
+        for name, axis in interlock.axes.items():
+            if not any(other.tripped and other.is_hold for other in self._by_axis[name]):
+                axis.resume()

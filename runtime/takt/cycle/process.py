@@ -1,0 +1,139 @@
+"""The cycle process: repeats the scan in real time, and talks to the service between scans."""
+
+import logging
+import os
+import signal
+import socket
+from collections.abc import Callable
+from typing import NamedTuple
+
+from takt.cycle import realtime
+from takt.cycle.clock import Clock
+from takt.cycle.engine import Engine
+from takt.ipc.breadcrumb import Breadcrumb
+from takt.ipc.channel import Channel
+from takt.ipc.child import STOP_SIGNALS, inherit
+from takt.links.opening import open_link
+from takt.model.machine import Machine
+from takt.model.messages import Answer, Ask, Control, Request, Sample, Snapshot, Start
+
+_REPORT_PERIOD_NS = 20_000_000
+_LINGER_NS = 50_000_000
+"""Scanning goes on this long after the last drive is off, so that a lost frame is sent again."""
+_FAREWELL_S = 2.0
+
+
+class Setup(NamedTuple):
+    machine: Machine
+    handover_fd: int
+    """Each datagram here carries a new program host: its socket and its breadcrumb."""
+
+
+class _Loop:
+    def __init__(self, engine: Engine, service: Channel, handover: socket.socket) -> None:
+        self._engine = engine
+        self._service = service
+        self._handover = handover
+        self._clock = Clock(engine.machine.cycle_ns)
+        self._outbox: list[object] = []
+        self._report_due_ns = 0
+        self._tracing = False
+        self._stop_asked = False
+        self._stopping = False
+
+    def ask_to_stop(self, *_: object) -> None:
+        self._stop_asked = True
+
+    def run(self) -> None:
+        clock, engine = self._clock, self._engine
+        off_ns = 0
+        while off_ns <= _LINGER_NS:
+            self._scan(clock.begin_scan())
+            clock.end_scan()
+            realtime.collect_garbage(in_slack=2 * clock.slack_ns() > engine.machine.cycle_ns)
+            if self._stopping and engine.is_off:
+                off_ns += engine.machine.cycle_ns
+        self._report()
+        self._service.drain(_FAREWELL_S)
+
+    def _scan(self, now_ns: int) -> None:
+        engine = self._engine
+        engine.read(now_ns)
+        for requests in self._service.receive():
+            for request in requests:
+                self._serve(request)
+        if (self._stop_asked or self._service.closed) and not self._stopping:
+            self._stopping = True
+            engine.shut_down()
+        engine.act(now_ns)
+
+        if self._tracing:
+            self._outbox.append(Sample(now_ns, engine.packed_image()))
+        if now_ns >= self._report_due_ns:
+            self._report_due_ns = now_ns + _REPORT_PERIOD_NS
+            if engine.runs.host is None:
+                self._take_new_host()
+            self._report()
+        else:
+            self._service.flush()
+
+    def _serve(self, request: Request) -> None:
+        match request:
+            case Start() if not self._stopping:
+                self._engine.runs.start(request)
+            case Ask(ticket, command):
+                self._outbox.append(Answer(ticket, self._engine.operate(command)))
+            case Control.BEGIN_TRACE:
+                self._tracing = True
+            case Control.SHUT_DOWN:
+                self._stop_asked = True
+
+    def _take_new_host(self) -> None:
+        try:
+            _, fds, _, _ = socket.recv_fds(self._handover, 1, 2)
+        except BlockingIOError:
+            return
+        if fds:
+            self._engine.attach_host(Channel(socket.socket(fileno=fds[0])), Breadcrumb(fds[1]))
+            os.close(fds[1])
+
+    def _report(self) -> None:
+        clock = self._clock
+        snapshot = Snapshot(
+            self._engine.status(),
+            clock.cycles,
+            clock.overruns,
+            clock.skipped,
+            self._service.dropped,
+            clock.lateness.histogram(),
+            clock.duration.histogram(),
+        )
+        self._service.send([*self._engine.journal.take(), *self._outbox, snapshot])
+        self._outbox.clear()
+
+
+def main(build: Callable[[Machine], Engine]) -> None:
+    logging.disable()  # A library's log line could block on a full pipe.
+    (machine, handover_fd), service_socket = inherit()
+    handover = socket.socket(fileno=handover_fd)
+    handover.setblocking(False)
+    engine = build(machine)
+    try:
+        realtime.freeze_heap()
+        if warning := realtime.go_realtime(machine.realtime):
+            engine.journal.warning(warning)
+        loop = _Loop(engine, Channel(service_socket), handover)
+        for number in STOP_SIGNALS:
+            signal.signal(number, loop.ask_to_stop)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+        loop.run()
+    finally:
+        engine.devices.close()
+
+
+def _on_real_links(machine: Machine) -> Engine:
+    return Engine(machine, {name: open_link(config) for name, config in machine.links.items()})
+
+
+if __name__ == "__main__":
+    main(_on_real_links)

@@ -1,0 +1,51 @@
+"""Named inputs and outputs: between the drivers' channels and the image."""
+
+from collections.abc import Mapping
+
+from takt.drivers.base import Driver
+from takt.model.image import Layout
+from takt.model.machine import Machine
+
+
+class Signals:
+    def __init__(
+        self, machine: Machine, layout: Layout, drivers: Mapping[str, Driver], image: list[float]
+    ) -> None:
+        self._layout = layout
+        self._image = image
+        self._inputs = [
+            (layout.inputs[name], drivers[config.device].channels, config)
+            for name, config in machine.inputs.items()
+        ]
+        self._outputs = [
+            (layout.outputs[name].signal.slot, drivers[config.device].channels, config)
+            for name, config in machine.outputs.items()
+        ]
+        for source in machine.inputs.values():
+            if source.initial is not None and machine.devices[source.device].link is None:
+                drivers[source.device].channels[source.channel] = source.to_raw(source.initial)
+        self.make_all_safe()
+        self.write()
+
+    def read(self) -> None:
+        """An input whose device does not answer keeps its last value, and is stale."""
+        image = self._image
+        for signal, channels, config in self._inputs:
+            if not signal.is_stale(image):
+                image[signal.slot] = config.from_raw(channels.get(config.channel, 0.0))
+
+    def write(self) -> None:
+        for slot, channels, config in self._outputs:
+            channels[config.channel] = config.to_raw(self._image[slot])
+
+    def set(self, name: str, value: object) -> None:
+        output = self._layout.output(name)
+        self._image[output.signal.slot] = output.accept(value)
+
+    def make_safe(self, name: str) -> None:
+        output = self._layout.outputs[name]
+        self._image[output.signal.slot] = output.safe
+
+    def make_all_safe(self) -> None:
+        for name in self._layout.outputs:
+            self.make_safe(name)

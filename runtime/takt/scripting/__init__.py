@@ -1,0 +1,1 @@
+"""Lua and YAML programs, and the host process that runs them."""

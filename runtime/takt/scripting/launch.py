@@ -1,0 +1,20 @@
+"""Starts a program host."""
+
+import os
+
+from takt.ipc.breadcrumb import Breadcrumb
+from takt.ipc.child import Child
+from takt.model.device import NS_PER_MS
+from takt.model.layout import lay_out
+from takt.model.machine import Machine
+
+
+class HostProcess(Child):
+    def __init__(self, machine: Machine) -> None:
+        self.breadcrumb_fd = Breadcrumb.allocate()
+        setup = (lay_out(machine), machine.program_timeout_ns / NS_PER_MS, self.breadcrumb_fd)
+        super().__init__("takt.scripting.host", setup, share_fds=[self.breadcrumb_fd])
+
+    def end(self, grace_s: float = 0.0) -> None:
+        super().end(grace_s)
+        os.close(self.breadcrumb_fd)

@@ -1,0 +1,1 @@
+"""Lua programs: their checks, their sandbox and their interpreter."""

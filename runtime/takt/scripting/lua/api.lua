@@ -1,0 +1,139 @@
+-- The machine as a program sees it. Reading is done here, from the packed image. Everything else
+-- yields plain data to the host, which checks it against the instruction table.
+
+local sandbox, machine = ...
+
+local yield, isyieldable, unpack = coroutine.yield, coroutine.isyieldable, string.unpack
+local globals = sandbox.globals
+local image
+
+local UNITS_PER_CALL = 8
+
+local function call(request, ...)
+  if not isyieldable() then
+    error("the machine cannot be used inside a callback of sort or gsub", 0)
+  end
+  sandbox.spend(UNITS_PER_CALL)
+  local ok, result = yield(request, sandbox.line(), ...)
+  if not ok then error(result, 0) end
+  return result
+end
+
+local function read(signal)
+  if signal.online and unpack("d", image, signal.online) == 0 then call("stale", signal.name) end
+  local raw, kind = unpack("d", image, signal.at), signal.kind
+  if kind == "NUMBER" then return raw end
+  if kind == "BOOLEAN" then return raw ~= 0 end
+  return machine.states[raw + 1]
+end
+
+local function proxy(name, get, set, members)
+  return setmetatable({}, {
+    __index = function(_, key) return get(key) end,
+    __newindex = function(_, key, value)
+      if not set then error(name .. "." .. tostring(key) .. " cannot be set", 0) end
+      set(key, value)
+    end,
+    __pairs = function()
+      local next_name = globals.pairs(members or {})
+      return function()
+        local key = next_name()
+        if key ~= nil then return key, get(key) end
+      end
+    end,
+    __tostring = function() return name end,
+    __metatable = name,
+  })
+end
+
+local function check_colon(self, object, name, method)
+  if self ~= object then error(("write %s:%s(...), with a colon"):format(name, method), 0) end
+end
+
+-- The host writes `done`, `aborted` or `error` into the state when the command ends.
+local function new_handle(state)
+  local handle
+  local function wait(self, ...)
+    check_colon(self, handle, "handle", "wait")
+    call("await", state.number, ...)
+    if state.error then error(state.error, 0) end
+    return state.done
+  end
+  handle = proxy("handle", function(key)
+    if key == "wait" then return wait end
+    if key == "done" or key == "aborted" then return state[key] end
+    if key ~= "error" then call("unknown", "handle field", key) end
+    if state.error then call("notice", state.number) end
+    return state.error
+  end)
+  return handle
+end
+
+local function new_axis(name, fields)
+  local methods, axis = {}, nil
+  for _, method in ipairs(machine.methods) do
+    methods[method] = function(self, ...)
+      check_colon(self, axis, name, method)
+      local result = call("axis", name, method, ...)
+      return type(result) == "table" and new_handle(result) or result
+    end
+  end
+  axis = proxy(name, function(key)
+    if fields[key] then return read(fields[key]) end
+    return methods[key] or call("unknown", "axis field or method", key)
+  end)
+  return axis
+end
+
+local axes = {}
+for name, fields in next, machine.axes do axes[name] = new_axis(name, fields) end
+
+globals.axis = proxy("axis", function(name)
+  return axes[name] or call("unknown", "axis", name)
+end, nil, axes)
+
+globals.input = proxy("input", function(name)
+  return read(machine.inputs[name] or call("unknown", "input", name))
+end, nil, machine.inputs)
+
+globals.output = proxy("output", function(name)
+  return read(machine.outputs[name] or call("unknown", "output", name))
+end, function(name, value)
+  call("output", name, value)
+end, machine.outputs)
+
+globals.param = machine.parameters
+
+for _, name in ipairs(machine.functions) do
+  globals[name] = function(...) call("function", name, ...) end
+end
+
+function globals.log(...)
+  local parts = table.pack(...)
+  for index = 1, parts.n do parts[index] = tostring(parts[index]) end
+  call("function", "log", table.concat(parts, " "))
+end
+
+globals.print = globals.log
+globals._G = globals
+
+-- A misspelt variable must not pass for nil: `{velocity = sped}` would mean full speed.
+setmetatable(globals, {
+  __index = function(_, name)
+    if not machine.assigned[name] then call("unknown", "name", name) end
+  end,
+  __metatable = "globals",
+})
+
+local api = { globals = globals, renew = sandbox.renew, spawn = sandbox.spawn }
+
+function api.load(text, chunk_name)
+  return assert(load(text, "=" .. chunk_name, "t", globals))
+end
+
+function api.resume(task, new_image, ...)
+  image = new_image
+  return sandbox.resume(task, ...)
+end
+
+return api

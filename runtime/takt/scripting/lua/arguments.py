@@ -1,0 +1,75 @@
+"""Matches the arguments of a Lua call to an instruction's parameters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from lupa import lua54
+
+from takt.model.errors import RefusedError, describe, unknown
+from takt.model.instructions import Code, Instruction, Parameter
+from takt.scripting.run import MAX_LOG_LINE_LENGTH, refusal
+
+_MAX_OPTIONS = 16
+
+
+@dataclass(frozen=True)
+class _Object:
+    """A table or a function. Printing the thing itself would run its __tostring, unguarded."""
+
+    kind: str
+    value: Any
+
+    def __str__(self) -> str:
+        return f"a {self.kind}"
+
+
+def from_lua(value: object) -> Any:
+    if isinstance(value, bytes):
+        return value[: 4 * MAX_LOG_LINE_LENGTH].decode(errors="replace")
+    kind = lua54.lua_type(value)
+    return _Object(kind, value) if kind else value
+
+
+def bind(line: int, instruction: Instruction, given: Sequence[object]) -> dict[str, Any]:
+    """Lua gives the required values in their order, and then a table of options."""
+    required = instruction.required
+    values = dict(zip(required, given, strict=False))
+    try:
+        instruction.check_complete([parameter.name for parameter in values])
+        match given[len(required) :]:
+            case [] | [None]:
+                pass
+            case [_Object("table", options)]:
+                for key, value in islice(options.items(), _MAX_OPTIONS):
+                    values[_option(instruction, from_lua(key))] = from_lua(value)
+            case [*_, extra]:
+                raise RefusedError(
+                    f"did not expect {describe(extra)}; options go in one table, as {{name = 1}}"
+                )
+        return {parameter.name: _accept(parameter, value) for parameter, value in values.items()}
+    except RefusedError as error:
+        raise refusal(line, instruction.name, error) from None
+
+
+def bind_functions(line: int, instruction: Instruction, given: Sequence[object]) -> list[Any]:
+    try:
+        return [_accept(instruction.parameters[0], value) for value in given]
+    except RefusedError as error:
+        raise refusal(line, instruction.name, error) from None
+
+
+def _option(instruction: Instruction, name: object) -> Parameter:
+    options = {each.name: each for each in instruction.parameters if not each.required}
+    if not isinstance(name, str) or name not in options:
+        raise RefusedError(unknown("option", name, options))
+    return options[name]
+
+
+def _accept(parameter: Parameter, value: object) -> Any:
+    if not isinstance(parameter.kind, Code):
+        return parameter.accept(value)
+    if not (isinstance(value, _Object) and value.kind == "function"):
+        raise RefusedError(f"expected a function, as in function() ... end, not {describe(value)}")
+    return value.value

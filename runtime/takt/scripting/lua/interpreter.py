@@ -1,0 +1,220 @@
+"""Runs a Lua program: resumes its coroutines, and answers what they ask of the machine."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from takt.ipc.breadcrumb import Breadcrumb
+from takt.model.errors import RefusedError, unknown
+from takt.model.image import AXIS_FIELDS, AXIS_STATES, Layout, Signal, StaleError
+from takt.model.instructions import INSTRUCTIONS, Instruction
+from takt.model.messages import Outcome
+from takt.model.values import Value
+from takt.scripting.lua.arguments import bind, bind_functions, from_lua
+from takt.scripting.lua.runtime import (
+    MAX_MEMORY_MIB,
+    chunk_name,
+    new_runtime,
+    split_message,
+    stripped_chunk,
+)
+from takt.scripting.program import Interpreter, Program
+from takt.scripting.run import MAX_LOG_LINE_LENGTH, Handle, ProgramError, Run, Task, refusal
+
+UNITS_PER_MS = 300
+"""A scan's budget, for each millisecond of program_timeout_ms. See sandbox.lua for the unit."""
+
+_METHODS = [name for name, each in INSTRUCTIONS.items() if each.on_axis]
+_FUNCTIONS = [name for name, each in INSTRUCTIONS.items() if not (each.on_axis or each.lua)]
+_WITHHELD = {"io", "os", "python", "debug", "coroutine", "package", "collectgarbage"}
+_WITHHELD |= {"require", "load", "loadfile", "dofile"}
+_FATAL_CAUSES = {
+    b"budget": "ran too long without a wait; a loop needs a sleep or a move",
+    b"recursion": "recursed too deeply; does the function ever stop calling itself?",
+    b"memory": f"ran out of memory: a program may use {MAX_MEMORY_MIB} MiB",
+}
+
+
+@dataclass(frozen=True)
+class LuaProgram(Program):
+    text: str
+    parameters_read: set[str]
+    assigned: set[str]
+    """Global variables that may be read before they have a value."""
+
+    def parameter_names(self) -> set[str]:
+        return self.parameters_read
+
+    def interpreter(self, run: Run, breadcrumb: Breadcrumb, timeout_ms: float) -> Interpreter:
+        return _LuaInterpreter(self, run, breadcrumb, round(UNITS_PER_MS * timeout_ms))
+
+
+class _LuaInterpreter:
+    def __init__(self, program: LuaProgram, run: Run, breadcrumb: Breadcrumb, budget: int) -> None:
+        self._program = program
+        self._run = run
+        self._lua = new_runtime()
+        # `mark` is the only Python object in the state, and only the hook can reach it.
+        sandbox = self._lua.execute(stripped_chunk("sandbox.lua"), breadcrumb.mark, budget)
+        machine = self._table(_describe_machine(run.layout, program))
+        self._api = self._lua.execute(stripped_chunk("api.lua"), sandbox, machine)
+        self._resume, self._spawn = self._api[b"resume"], self._api[b"spawn"]
+        self.begin_scan = self._api[b"renew"]
+
+    def main(self) -> Task[None]:
+        name = chunk_name(self._program.file).encode()
+        return self._branch(self._api[b"load"](self._program.text.encode(), name))
+
+    def _table(self, plain: object) -> Any:
+        return self._lua.table_from(_encoded(plain), recursive=True)
+
+    def _branch(self, function: object) -> Task[None]:
+        yield from self._task(function)
+
+    def _task(self, function: object) -> Task[bool]:
+        """Run a Lua function to its end. Returns the truth of its result."""
+        line, reply = self._run.line, list[object]()
+        try:
+            task = self._spawn(function)
+            while True:
+                event, *details = self._resume(task, bytes(self._run.image), *reply)
+                if event != b"call":
+                    return self._result(event, *details)
+                request, line, *arguments = details
+                try:
+                    reply = [True, (yield from self._answer(request, line, arguments))]
+                except RefusedError as error:
+                    reply = [False, self._message(line, str(error))]
+                except ProgramError as error:
+                    if error.fatal:
+                        raise
+                    reply = [False, self._message(error.line, error.cause)]
+        except MemoryError:
+            raise ProgramError(line, _FATAL_CAUSES[b"memory"], fatal=True) from None
+
+    def _result(self, event: bytes, *details: Any) -> bool:
+        if event == b"return":
+            return bool(details[0])
+        line, message = details
+        if event == b"fatal":
+            raise ProgramError(line, _FATAL_CAUSES[message], fatal=True)
+        stated_line, cause = split_message(message[:MAX_LOG_LINE_LENGTH], self._program.file)
+        raise ProgramError(stated_line or line, cause)
+
+    def _message(self, line: int, cause: str) -> bytes:
+        return f"{chunk_name(self._program.file)}:{line}: {cause}".encode(errors="replace")
+
+    def _answer(self, request: bytes, line: int, arguments: list[Any]) -> Task[object]:
+        run = self._run
+        match [request, *map(from_lua, arguments)]:
+            case [b"axis", axis, name, *given]:
+                return (yield from self._axis_method(line, axis, INSTRUCTIONS[name], given))
+            case [b"function", name, *given]:
+                yield from self._function(line, INSTRUCTIONS[name], given)
+            case [b"output", name, value]:
+                run.set_output(line, name, value)
+            case [b"await", number, *given]:
+                timeout_s = bind(line, INSTRUCTIONS["wait"], given).get("timeout")
+                if handle := run.handle(number):
+                    yield from run.wait_for(line, handle, timeout_s)
+            case [b"notice", number]:
+                run.notice(number)
+            case [b"stale", name]:
+                raise StaleError(name)
+            case [b"unknown", "name", name] if name in _WITHHELD:
+                raise RefusedError(f"'{name}' is not available to programs")
+            case [b"unknown", what, name]:
+                raise RefusedError(unknown(what, name, self._names_of(what)))
+        return None
+
+    def _axis_method(
+        self, line: int, axis: str, instruction: Instruction, given: list[Any]
+    ) -> Task[object]:
+        arguments = bind(line, instruction, given)
+        if instruction.name == "wait":
+            return (yield from self._run.wait_for_axis(line, axis, arguments.get("timeout")))
+        wait = arguments.pop("wait", True)
+        try:
+            handle = self._run.command(line, axis, instruction, arguments)
+        except RefusedError as error:
+            raise refusal(line, f"{instruction.name} on axis {axis}", error) from None
+        return (yield from self._run.wait_for(line, handle)) if wait else self._state_of(handle)
+
+    def _state_of(self, handle: Handle) -> Any:
+        state = self._table({"number": handle.number, "done": False, "aborted": False})
+
+        def finish() -> None:
+            if handle.outcome is Outcome.FAILED:
+                state[b"error"] = self._message(handle.line, handle.error)
+            else:
+                state[handle.outcome.encode()] = True
+
+        handle.on_finish = finish
+        return state
+
+    def _function(self, line: int, instruction: Instruction, given: list[Any]) -> Task[None]:
+        run = self._run
+        if instruction.name == "parallel":
+            functions = bind_functions(line, instruction, given)
+            yield from run.parallel(line, [self._branch(function) for function in functions])
+            return
+        match instruction.name, bind(line, instruction, given):
+            case "sleep", {"seconds": seconds}:
+                yield from run.sleep(line, seconds)
+            case "log", {"message": message}:
+                run.log(message)
+            case "on_cycle", {"steps": function}:
+                run.on_cycle(line, lambda: self._branch(function))
+            case "wait_until", {"condition": function, **options}:
+
+                def holds() -> bool:
+                    return run.at_once(line, "the condition of wait_until", self._task(function))
+
+                yield from run.wait_until(line, holds, options.get("timeout"))
+
+    def _names_of(self, what: str) -> Iterable[str]:
+        layout = self._run.layout
+        if what == "name":
+            defined = [from_lua(key) for key in islice(self._api[b"globals"], 1000)]
+            names = {name for name in defined if isinstance(name, str)} | self._program.assigned
+            return sorted(names)
+        return {
+            "axis": [*layout.axes],
+            "input": [*layout.inputs],
+            "output": [*layout.outputs],
+            "axis field or method": [*AXIS_FIELDS, *_METHODS],
+            "handle field": ["wait", "done", "aborted", "error"],
+        }[what]
+
+
+def _encoded(plain: object) -> object:
+    match plain:
+        case str():
+            return plain.encode(errors="replace")
+        case dict():
+            return {_encoded(key): _encoded(value) for key, value in plain.items()}
+        case list() | tuple():
+            return [_encoded(item) for item in plain]
+    return plain
+
+
+def _describe_machine(layout: Layout, program: LuaProgram) -> dict[str, object]:
+    def place(signal: Signal) -> dict[str, Value | None]:
+        online = None if signal.online_slot is None else 8 * signal.online_slot + 1
+        at = 8 * signal.slot + 1
+        return {"name": signal.name, "kind": signal.kind.name, "at": at, "online": online}
+
+    return {
+        "axes": {
+            name: {field: place(signal) for field, signal in axis.fields.items()}
+            for name, axis in layout.axes.items()
+        },
+        "inputs": {name: place(signal) for name, signal in layout.inputs.items()},
+        "outputs": {name: place(output.signal) for name, output in layout.outputs.items()},
+        "states": AXIS_STATES,
+        "methods": _METHODS,
+        "functions": _FUNCTIONS,
+        "parameters": program.parameters,
+        "assigned": dict.fromkeys(program.assigned, True),
+    }

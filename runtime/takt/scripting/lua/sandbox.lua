@@ -1,0 +1,179 @@
+-- What a program may use of Lua, and the budget that it runs under.
+-- This file is loaded without line information, which is how its frames are told from a program's.
+
+local mark, budget = ...
+
+local getinfo, sethook = debug.getinfo, debug.sethook
+local create, resume, status = coroutine.create, coroutine.resume, coroutine.status
+local error, next, pcall, rawget, type = error, next, pcall, rawget, type
+
+local INSTRUCTIONS_PER_UNIT = 100 -- A function call is a unit too.
+local RECURSION_DEPTH = 1000
+local OUT_OF_MEMORY = "not enough memory"
+
+local sandbox = {}
+local left = budget
+local last_line = 1
+local fatal -- Once set, the program is over, whatever it catches.
+
+-- The line of the nearest frame that is the program's, or else the last one seen.
+local function line_of(thread, level, deepest)
+  for depth = level, deepest do
+    local frame = getinfo(thread, depth, "l")
+    if not frame then break end
+    if frame.currentline > 0 then return frame.currentline end
+  end
+  return last_line
+end
+
+function sandbox.line()
+  return line_of(coroutine.running(), 2, 8)
+end
+
+local function abort(cause, line)
+  fatal = fatal or { cause = cause, line = line }
+  error(fatal.cause, 0)
+end
+
+-- No hook runs inside a library function, so one that hangs gets this process killed. The line is
+-- therefore left in shared memory before every call.
+local function hook()
+  local frame = getinfo(2, "l")
+  local line = frame.currentline
+  if line <= 0 then
+    frame = getinfo(3, "l")
+    line = frame and frame.currentline or 0
+  end
+  if line > 0 and line ~= last_line then
+    last_line = line
+    mark(line)
+  end
+  left = left - 1
+  if left < 0 or fatal then abort("budget", last_line) end
+end
+
+function sandbox.renew() left = budget end
+
+function sandbox.spend(units) left = left - units end
+
+function sandbox.spawn(body)
+  local thread = create(body)
+  sethook(thread, hook, "c", INSTRUCTIONS_PER_UNIT)
+  return { thread = thread, line = last_line }
+end
+
+local function describe(problem)
+  if type(problem) == "table" then problem = rawget(problem, "message") or problem end
+  local kind = type(problem)
+  if kind == "string" or kind == "number" then return problem .. "" end
+  return "the program raised an error that is a " .. kind .. " value"
+end
+
+local function conclude(task, ok, ...)
+  local thread = task.thread
+  task.line = last_line
+  if ok and not fatal then
+    if status(thread) == "dead" then return "return", (...) and true or false end
+    return "call", ...
+  end
+  local problem, line = ..., line_of(thread, 0, 8)
+  if fatal or problem == OUT_OF_MEMORY or getinfo(thread, RECURSION_DEPTH, "") then
+    fatal = fatal or { cause = "memory", line = line }
+    return "fatal", fatal.line, getinfo(thread, RECURSION_DEPTH, "") and "recursion" or fatal.cause
+  end
+  return "error", line, describe(problem)
+end
+
+-- Runs a task until it calls the host, returns or fails.
+function sandbox.resume(task, ...)
+  last_line = task.line
+  mark(last_line)
+  return conclude(task, resume(task.thread, ...))
+end
+
+local function unless_fatal(ok, ...)
+  if not ok then
+    local problem = ...
+    if problem == OUT_OF_MEMORY then abort("memory", last_line) end
+    -- Userdata would be a Python exception, and so a way out of the sandbox.
+    if type(problem) == "userdata" then abort("memory", last_line) end
+    if type(problem) == "string" and problem:find("stack overflow", 1, true) then
+      abort("recursion", last_line)
+    end
+  end
+  if fatal then error(fatal.cause, 0) end
+  return ok, ...
+end
+
+local function safe_pcall(...)
+  return unless_fatal(pcall(...))
+end
+
+-- The handler runs after the stack has unwound, where the hook can stop it.
+local function safe_xpcall(body, handler, ...)
+  local function handle(ok, ...)
+    if ok then return true, ... end
+    return false, (select(2, safe_pcall(handler, ...)))
+  end
+  return handle(safe_pcall(body, ...))
+end
+
+local function safe_setmetatable(object, metatable)
+  if type(metatable) == "table" and rawget(metatable, "__gc") ~= nil then
+    error("__gc is not available: no budget can stop a finalizer", 0)
+  end
+  return setmetatable(object, metatable)
+end
+
+local KEY_ORDER = { number = 1, string = 2 }
+
+local function key_precedes(a, b)
+  if type(a) == type(b) then return a < b end
+  return KEY_ORDER[type(a)] < KEY_ORDER[type(b)]
+end
+
+-- Lua's own order changes from one process to the next, and with it would the order of moves.
+local function ordered_pairs(object)
+  local metatable = debug.getmetatable(object)
+  if type(object) ~= "table" or metatable and rawget(metatable, "__pairs") then
+    return pairs(object)
+  end
+  local keys, others, count, kinds = {}, {}, 0, 0
+  for key in next, object do
+    local order = KEY_ORDER[type(key)]
+    if order then
+      count, kinds = count + 1, kinds | order
+      keys[count] = key
+    else
+      others[#others + 1] = key
+    end
+  end
+  table.sort(keys, kinds == 3 and key_precedes or nil)
+  table.move(others, 1, #others, count + 1, keys)
+  local index = 0
+  return function()
+    repeat index = index + 1 until keys[index] == nil or rawget(object, keys[index]) ~= nil
+    return keys[index], rawget(object, keys[index])
+  end
+end
+
+local function copy(library)
+  local result = {}
+  for name, value in next, library do result[name] = value end
+  return result
+end
+
+string.dump = nil
+getmetatable("").__metatable = "string"
+math.randomseed(0) -- So that a run can be repeated.
+
+sandbox.globals = {
+  _VERSION = _VERSION, assert = assert, error = error, getmetatable = getmetatable,
+  ipairs = ipairs, next = next, rawequal = rawequal, rawget = rawget, rawlen = rawlen,
+  rawset = rawset, select = select, tonumber = tonumber, tostring = tostring, type = type,
+  pairs = ordered_pairs, pcall = safe_pcall, xpcall = safe_xpcall,
+  setmetatable = safe_setmetatable,
+  math = copy(math), string = copy(string), table = copy(table), utf8 = copy(utf8),
+}
+
+return sandbox

@@ -1,0 +1,30 @@
+"""A program that has been checked and is ready for the host."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Protocol
+
+from takt.ipc.breadcrumb import Breadcrumb
+from takt.model.values import Value
+from takt.scripting.run import Run, Task
+
+
+class Interpreter(Protocol):
+    def begin_scan(self) -> None:
+        """Renew the budget."""
+
+    def main(self) -> Task[None]: ...
+
+
+@dataclass(frozen=True)
+class Program(ABC):
+    file: str
+    parameters: dict[str, Value]
+
+    def parameter_names(self) -> set[str]:
+        """The parameters that it has a use for."""
+        return set(self.parameters)
+
+    @abstractmethod
+    def interpreter(self, run: Run, breadcrumb: Breadcrumb, timeout_ms: float) -> Interpreter:
+        """`timeout_ms` is the longest that a scan may take. The budget is a part of it."""

@@ -1,0 +1,145 @@
+"""A YAML program as a tree of checked steps, and its interpreter."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from takt.ipc.breadcrumb import Breadcrumb
+from takt.model.errors import RefusedError
+from takt.model.expression import Expression
+from takt.model.instructions import INSTRUCTIONS
+from takt.model.values import Value, to_text
+from takt.scripting.program import Interpreter, Program
+from takt.scripting.run import ProgramError, Run, Task, refusal
+
+STEPS_PER_MS = 50
+"""A scan's budget, for each millisecond of program_timeout_ms."""
+
+Template = tuple[Expression, ...]
+"""Text with values in it."""
+
+
+class Step(NamedTuple):
+    line: int
+    instruction: str
+    arguments: dict[str, Any]
+    """By parameter: an expression, a template, steps, or whatever else its kind compiles to."""
+    axes: tuple[str, ...] = ()
+
+
+Steps = tuple[Step, ...]
+
+
+@dataclass(frozen=True)
+class YamlProgram(Program):
+    steps: Steps
+
+    def interpreter(self, run: Run, breadcrumb: Breadcrumb, timeout_ms: float) -> Interpreter:
+        return _StepInterpreter(self, run, breadcrumb, round(STEPS_PER_MS * timeout_ms))
+
+
+class _StepInterpreter:
+    def __init__(self, program: YamlProgram, run: Run, breadcrumb: Breadcrumb, budget: int) -> None:
+        self._steps = program.steps
+        self._variables = dict(program.parameters)
+        self._run = run
+        self._breadcrumb = breadcrumb
+        self._budget = self._left = budget
+
+    def begin_scan(self) -> None:
+        self._left = self._budget
+
+    def main(self) -> Task[None]:
+        return self._sequence(self._steps)
+
+    def _sequence(self, steps: Steps) -> Task[None]:
+        for step in steps:
+            self._spend(step.line)
+            action: Callable[[Step], Task[None] | None] = getattr(
+                self, f"_do_{step.instruction}", self._do_command
+            )
+            try:
+                if task := action(step):
+                    yield from task
+            except RefusedError as error:
+                raise refusal(step.line, step.instruction, error) from None
+
+    def _spend(self, line: int) -> None:
+        self._breadcrumb.mark(line)
+        self._left -= 1
+        if self._left < 0:
+            cause = f"ran {self._budget} steps without a wait; a loop needs a sleep or a move"
+            raise ProgramError(line, cause, fatal=True)
+
+    def _evaluate(self, expression: Expression) -> Value:
+        return expression.evaluate(self._run.image, self._variables)
+
+    def _value(self, step: Step, name: str) -> Any:
+        if name not in step.arguments:
+            return None
+        parameter = INSTRUCTIONS[step.instruction].parameter(name)
+        return parameter.accept(self._evaluate(step.arguments[name]))
+
+    def _holds(self, step: Step) -> bool:
+        return bool(self._evaluate(step.arguments["condition"]))
+
+    def _message(self, step: Step) -> str:
+        return "".join(to_text(self._evaluate(part)) for part in step.arguments["message"])
+
+    def _do_command(self, step: Step) -> Task[None]:
+        arguments = {name: self._value(step, name) for name in step.arguments}
+        wait, instruction = arguments.pop("wait", True), INSTRUCTIONS[step.instruction]
+        handles = [self._run.command(step.line, axis, instruction, arguments) for axis in step.axes]
+        for handle in handles if wait else ():
+            yield from self._run.wait_for(step.line, handle)
+
+    def _do_wait(self, step: Step) -> Task[None]:
+        timeout_s = self._value(step, "timeout")
+
+        def wait_for(axis: str) -> Task[None]:
+            yield from self._run.wait_for_axis(step.line, axis, timeout_s)
+
+        return self._run.parallel(step.line, [wait_for(axis) for axis in step.axes])
+
+    def _do_sleep(self, step: Step) -> Task[None]:
+        return self._run.sleep(step.line, self._value(step, "seconds"))
+
+    def _do_wait_until(self, step: Step) -> Task[None]:
+        timeout_s = self._value(step, "timeout")
+        return self._run.wait_until(step.line, lambda: self._holds(step), timeout_s)
+
+    def _do_log(self, step: Step) -> None:
+        self._run.log(self._message(step))
+
+    def _do_fail(self, step: Step) -> None:
+        raise ProgramError(step.line, self._message(step))
+
+    def _do_parallel(self, step: Step) -> Task[None]:
+        branches = [self._sequence(branch) for branch in step.arguments["branches"]]
+        return self._run.parallel(step.line, branches)
+
+    def _do_on_cycle(self, step: Step) -> None:
+        self._run.on_cycle(step.line, lambda: self._sequence(step.arguments["steps"]))
+
+    def _do_set(self, step: Step) -> None:
+        for name, expression in step.arguments["values"].items():
+            self._run.set_output(step.line, name, self._evaluate(expression))
+
+    def _do_let(self, step: Step) -> None:
+        for name, expression in step.arguments["values"].items():
+            self._variables[name] = self._evaluate(expression)
+
+    def _do_if(self, step: Step) -> Task[None]:
+        return self._sequence(step.arguments.get("then" if self._holds(step) else "else", ()))
+
+    def _do_repeat(self, step: Step) -> Task[None]:
+        for count in range(1, int(self._value(step, "times")) + 1):
+            self._spend(step.line)
+            if counter := step.arguments.get("counter"):
+                self._variables[counter] = float(count)
+            yield from self._sequence(step.arguments["steps"])
+
+    def _do_while(self, step: Step) -> Task[None]:
+        while self._holds(step):
+            self._spend(step.line)
+            yield from self._sequence(step.arguments["steps"])

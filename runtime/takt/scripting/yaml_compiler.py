@@ -1,0 +1,239 @@
+"""Checks a YAML program against the machine and the instruction table, and builds its steps."""
+
+import contextlib
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from takt.model.errors import InputError, Problem, RefusedError, describe, unknown
+from takt.model.expression import Constant, Expression
+from takt.model.expression_parser import Parsed, parse_expression
+from takt.model.image import Layout
+from takt.model.instructions import INSTRUCTIONS, Code, Instruction, Parameter
+from takt.model.schema import check_name, unquote
+from takt.model.source import Source
+from takt.model.values import Kind, Value, as_kind, as_number, kind_of, parse_value, to_text
+from takt.model.yaml_tree import YamlList, YamlMap, parse_yaml
+from takt.scripting.steps import Step, Steps, Template, YamlProgram
+
+FORMAT_VERSION = 1
+_TOP_KEYS = ("version", "params", "steps")
+_PLACEHOLDER = re.compile(r"\{\{|\}\}|\{([^{}]+)\}")
+_MAX_PROBLEMS = 20
+
+
+def compile_yaml(source: Source, layout: Layout, given: Mapping[str, Value]) -> YamlProgram:
+    """`given` overrides the parameters that the program declares. It may hold others, too."""
+    compiler = _Compiler(source, layout)
+    program = compiler.program(parse_yaml(source), given)
+    if compiler.problems:
+        raise InputError(*sorted(set(compiler.problems))[:_MAX_PROBLEMS])
+    return program
+
+
+class _Compiler:
+    def __init__(self, source: Source, layout: Layout) -> None:
+        self.problems: list[Problem] = []
+        self._source = source
+        self._layout = layout
+        self._variables: dict[str, Kind] = {}
+        self._in_on_cycle = False
+
+    @contextlib.contextmanager
+    def _at(self, line: int, subject: str = "") -> Iterator[None]:
+        """Record a refusal and go on, so that a user sees all of a file's problems at once."""
+        try:
+            yield
+        except RefusedError as error:
+            cause = f"{subject}: {error}" if subject else str(error)
+            self.problems.append(Problem(self._source.file, line, cause))
+
+    def program(self, tree: object, given: Mapping[str, Value]) -> YamlProgram:
+        if not isinstance(tree, YamlMap) or not tree:
+            raise self._source.error(1, f"expected 'steps:' with a list, not {describe(tree)}")
+        for key in tree:
+            if key not in _TOP_KEYS:
+                raise self._source.error(tree.lines[key], unknown("key", key, _TOP_KEYS))
+        if unquote(tree.get("version", FORMAT_VERSION)) != FORMAT_VERSION:
+            cause = f"this Takt reads version {FORMAT_VERSION}, not {describe(tree['version'])}"
+            raise self._source.error(tree.lines["version"], cause)
+
+        parameters: dict[str, Value] = {}
+        steps: Steps = ()
+        with self._at(tree.lines.get("params", 1), "params"):
+            parameters = self._parameters(tree.get("params") or YamlMap(), given)
+        with self._at(tree.lines.get("steps", 1), "steps"):
+            steps = self._steps(tree.get("steps"))
+        return YamlProgram(self._source.file, parameters, steps)
+
+    def _parameters(self, declared: object, given: Mapping[str, Value]) -> dict[str, Value]:
+        declared, parameters = _as_map(declared), {}
+        for name, default in declared.items():
+            with self._at(declared.lines[name], f"parameter {name}"):
+                default = parse_value(default) if isinstance(default, str) else default
+                if not isinstance(default, Value | int):
+                    raise RefusedError(f"needs a default value, not {describe(default)}")
+                kind = kind_of(default)
+                self._declare(name, kind)
+                value = given.get(name, default)
+                plain = to_text(value) if kind is Kind.TEXT else unquote(value)
+                parameters[name] = as_kind(kind, plain)
+        return parameters
+
+    def _declare(self, name: str, kind: Kind) -> None:
+        layout = self._layout
+        if check_name(name) in {*layout.axes, *layout.inputs, *layout.outputs}:
+            raise RefusedError(f"the machine already has a '{name}'; choose another name")
+        if self._variables.setdefault(name, kind) is not kind:
+            raise RefusedError(f"{name} must stay {self._variables[name]}")
+
+    def _steps(self, items: object) -> Steps:
+        items, steps = _as_list(items, "steps"), []
+        for line, item in zip(items.lines, items, strict=True):
+            with self._at(line):
+                steps += self._step(item, line)
+        return tuple(steps)
+
+    def _step(self, item: object, line: int) -> list[Step]:
+        if not isinstance(item, YamlMap) or not item:
+            raise RefusedError(f"expected a step such as 'sleep: 1', not {describe(item)}")
+        name, *others = item
+        if name not in INSTRUCTIONS:
+            raise RefusedError(unknown("instruction", name, INSTRUCTIONS))
+        if others:
+            raise RefusedError(
+                f"{describe(others[0])} stands beside '{name}': indent it further if it is "
+                "an option, or begin it with '- ' if it is the next step"
+            )
+        instruction, known_problems = INSTRUCTIONS[name], len(self.problems)
+        given = _spelled_out(instruction, item[name], line)
+        axes: tuple[str, ...] = ()
+        if instruction.on_axis:
+            with self._at(given.lines.get("axis", line), name):
+                axes = self._axes(given.get("axis"))
+        arguments = self._arguments(instruction, given, axes)
+        if len(self.problems) == known_problems:
+            with self._at(line, name):
+                instruction.check_complete(arguments)
+                self._check_may_wait(instruction, arguments)
+        return [Step(line, name, arguments, axes)]
+
+    def _axes(self, given: object) -> tuple[str, ...]:
+        names = given if isinstance(given, list) else [given]
+        if given is None or not names:
+            raise RefusedError("axis is missing")
+        for name in names:
+            self._layout.axis(name)
+        return tuple(dict.fromkeys(names))
+
+    def _arguments(
+        self, instruction: Instruction, given: YamlMap, axes: tuple[str, ...]
+    ) -> dict[str, Any]:
+        arguments, outer = {}, self._in_on_cycle
+        self._in_on_cycle = outer or instruction.name == "on_cycle"
+        # A counter comes first, since the steps that it counts may read it.
+        for key in sorted(given, key=lambda key: key != "counter"):
+            if key == "axis" and instruction.on_axis:
+                continue
+            with self._at(given.lines[key], instruction.name):
+                argument = self._argument(instruction, instruction.parameter(key), given[key])
+                for axis in axes if isinstance(argument, Constant) else ():
+                    self._layout.axes[axis].limits.check({key: argument.value})
+                arguments[key] = argument
+        self._in_on_cycle = outer
+        return arguments
+
+    def _argument(self, instruction: Instruction, parameter: Parameter, value: object) -> Any:
+        match parameter.kind:
+            case Code.STEPS:
+                return self._steps(value)
+            case Code.BRANCHES:
+                branches = _as_list(value, "branches")
+                return tuple(map(self._branch, branches, branches.lines))
+            case Code.ASSIGNMENTS:
+                return self._assignments(instruction, _as_map(value))
+            case Code.NAME:
+                self._declare(str(as_kind(Kind.TEXT, value)), Kind.NUMBER)
+                return value
+            case Code.CONDITION:
+                return self._expression(parameter.name, value, Kind.BOOLEAN).expression
+            case Kind.TEXT:
+                return self._template(value)
+            case kind:
+                expression = self._expression(parameter.name, value, Kind(kind)).expression
+                if isinstance(expression, Constant):
+                    parameter.accept(expression.value)
+                return expression
+
+    def _branch(self, branch: object, line: int) -> Steps:
+        if isinstance(branch, YamlMap):
+            return tuple(self._step(branch, line))
+        return self._steps(branch)
+
+    def _assignments(self, instruction: Instruction, values: YamlMap) -> dict[str, Expression]:
+        expressions = {}
+        for name, value in values.items():
+            with self._at(values.lines[name], instruction.name):
+                if instruction.name == "let":
+                    expression, kind = self._expression(name, value, None)
+                    self._declare(name, kind)
+                else:
+                    output = self._layout.output(name)
+                    expression, _ = self._expression(name, value, output.signal.kind)
+                    if isinstance(expression, Constant):
+                        output.accept(expression.value)
+                expressions[name] = expression
+        return expressions
+
+    def _expression(self, subject: str, value: object, kind: Kind | None) -> Parsed:
+        try:
+            if isinstance(value, str):
+                return parse_expression(value, self._layout, self._variables, kind)
+            kind = kind or (Kind.BOOLEAN if isinstance(value, bool) else Kind.NUMBER)
+            plain = as_number(value) if kind is Kind.NUMBER else as_kind(kind, value)
+        except RefusedError as error:
+            joint = " " if str(error).startswith("must") else ": "
+            raise RefusedError(f"{subject}{joint}{error}") from None
+        return Parsed(Constant(plain), kind)
+
+    def _template(self, value: object) -> Template:
+        if not isinstance(value, Value | int):
+            raise RefusedError(f"expected text, not {describe(value)}; put it in quotes")
+        text, parts, position = to_text(value), list[Expression](), 0
+        for match in _PLACEHOLDER.finditer(text):
+            parts.append(Constant(text[position : match.start()]))
+            inner = match[1] and parse_expression(match[1], self._layout, self._variables)
+            parts.append(inner.expression if inner else Constant(match[0][0]))
+            position = match.end()
+        return (*parts, Constant(text[position:]))
+
+    def _check_may_wait(self, instruction: Instruction, arguments: Mapping[str, Any]) -> None:
+        if not self._in_on_cycle:
+            return
+        if instruction.name in ("sleep", "wait", "wait_until", "on_cycle"):
+            raise RefusedError("has no place inside on_cycle, which must not wait")
+        if instruction.on_axis and arguments.get("wait") != Constant(False):
+            raise RefusedError("needs 'wait: false' inside on_cycle, which must not wait")
+
+
+def _spelled_out(instruction: Instruction, value: object, line: int) -> YamlMap:
+    """Turn a short form, such as `sleep: 1` or `enable: [x, y]`, into the long one."""
+    first = "axis" if instruction.on_axis else instruction.parameters[0].name
+    is_the_first = not instruction.on_axis and instruction.parameters[0].kind is Code.ASSIGNMENTS
+    if isinstance(value, YamlMap) and not is_the_first:
+        return value
+    arguments = YamlMap()
+    arguments[first], arguments.lines[first] = value, line
+    return arguments
+
+
+def _as_map(value: object) -> YamlMap:
+    if not isinstance(value, YamlMap):
+        raise RefusedError(f"expected names with values, such as {{a: 1}}, not {describe(value)}")
+    return value
+
+
+def _as_list(value: object, of: str) -> YamlList:
+    if not isinstance(value, YamlList):
+        raise RefusedError(f"expected a list of {of}, each after '- ', not {describe(value)}")
+    return value

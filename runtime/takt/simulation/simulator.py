@@ -1,0 +1,106 @@
+"""Runs programs in virtual time, on the engine, drivers and program host of the real daemon."""
+
+import signal
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from typing import Self
+
+from takt.cycle.engine import Engine
+from takt.drivers.virtual import VirtualDriver
+from takt.ipc.breadcrumb import Breadcrumb
+from takt.ipc.channel import Channel
+from takt.model.image import Image
+from takt.model.machine import Machine
+from takt.model.messages import Event, Start
+from takt.scripting.launch import HostProcess
+from takt.simulation.scenario import NO_FAULT, Cue
+from takt.simulation.twins.base import Puppet
+from takt.simulation.twins.bench import Bench
+
+_HOST_START_S = 60.0
+_LEAST_PATIENCE_S = 1.0
+"""The wall-clock wait for one scan. It is long, so that a busy computer changes no result."""
+_CONNECT_NS = 10_000_000_000
+
+
+class Simulator:
+    """A context manager. Time 0 is the scan that starts the programs; devices connect before."""
+
+    def __init__(self, machine: Machine) -> None:
+        self.bench = Bench(machine)
+        self.engine = Engine(machine, self.bench.buses)
+        self.puppets: dict[str, Puppet] = {**self.bench.twins}
+        for name, driver in self.engine.devices.drivers.items():
+            if isinstance(driver, VirtualDriver):
+                self.puppets[name] = driver
+        self.on_event: Callable[[Event], None] = lambda _: None
+        self.on_scan: Callable[[int, Image], None] = lambda *_: None
+        self._machine = machine
+        self._now_ns = 0
+        self._origin_ns = 0
+        self._host_hangs = False
+
+    def __enter__(self) -> Self:
+        self._host = HostProcess(self._machine)
+        self._channel = Channel(self._host.socket)
+        self._channel.wait(_HOST_START_S)
+        self.engine.attach_host(self._channel, Breadcrumb(self._host.breadcrumb_fd))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._host.end()
+
+    def run(self, programs: Sequence[Start], scenario: Iterable[Cue], max_time_s: float) -> bool:
+        """Returns whether the programs ended and the axes came to rest in time."""
+        engine, cues = self.engine, deque(scenario)
+        self._connect()
+        self._origin_ns = self._now_ns
+        while (elapsed_ns := self._now_ns - self._origin_ns) <= max_time_s * 1e9:
+            due = []
+            while cues and cues[0].at_ns <= elapsed_ns:
+                due.append(cues.popleft())
+            self._scan(due, () if elapsed_ns else programs)
+            self.on_scan(elapsed_ns, engine.image)
+            for event in engine.journal.take():
+                self.on_event(event._replace(now_ns=max(0, event.now_ns - self._origin_ns)))
+            if not engine.runs.any_running and engine.at_rest:
+                return True
+        return False
+
+    def _connect(self) -> None:
+        self._scan((), ())
+        while self.engine.devices.offline() and self._now_ns < _CONNECT_NS:
+            self._scan((), ())
+
+    def _scan(self, cues: Sequence[Cue], programs: Sequence[Start]) -> None:
+        engine = self.engine
+        for cue in cues:
+            self._act_on_devices(cue)
+        engine.read(self._now_ns)
+        for program in programs:
+            engine.runs.start(program)
+        for cue in cues:
+            if cue.operator:
+                engine.operate(cue.operator)
+        engine.act(self._now_ns)
+        self._now_ns += self._machine.cycle_ns
+        self._await_host()
+
+    def _act_on_devices(self, cue: Cue) -> None:
+        for name, value in cue.set.items():
+            source = self._machine.inputs[name]
+            self.puppets[source.device].set_channel(source.channel, source.to_raw(value))
+        if cue.device and cue.fault == NO_FAULT:
+            self.puppets[cue.device].clear_faults(self._now_ns)
+        elif cue.device and cue.fault:
+            self.puppets[cue.device].inject(cue.fault, self._now_ns)
+
+    def _await_host(self) -> None:
+        port = self.engine.runs.host
+        if port is None or not port.scan_is_out or self._host_hangs:
+            return
+        patience_s = max(_LEAST_PATIENCE_S, self._machine.program_timeout_ns / 1e9)
+        if not self._channel.wait(patience_s):
+            # Frozen, it can never answer, and the cycle times out just as it would in real time.
+            self._host.process.send_signal(signal.SIGSTOP)
+            self._host_hangs = True

@@ -1,0 +1,1 @@
+"""Models of drives that speak the same bytes as the real ones."""

@@ -1,0 +1,3 @@
+from takt.cli.app import main
+
+main()

@@ -1,0 +1,65 @@
+"""What several commands do alike."""
+
+import contextlib
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from takt.drivers.registry import families
+from takt.model.errors import InputError, Problem, describe
+from takt.model.layout import lay_out
+from takt.model.machine import Machine
+from takt.model.machine_file import load_machine
+from takt.model.messages import Event, Severity, Start
+from takt.model.trace import TraceWriter
+from takt.model.values import Value, parse_value
+from takt.scripting.loading import load_programs
+
+
+def load(
+    machine_file: Path, program_files: Sequence[Path], parameters: Sequence[str] = ()
+) -> tuple[Machine, list[Start]]:
+    machine = load_machine(machine_file, families())
+    values = dict(map(_parameter, parameters))
+    return machine, load_programs(program_files, lay_out(machine), values)
+
+
+def _parameter(setting: str) -> tuple[str, Value]:
+    name, equals, text = setting.partition("=")
+    if not (name and equals):
+        raise InputError(Problem("--param", None, f"expected NAME=VALUE, not {describe(setting)}"))
+    return name, parse_value(text)
+
+
+def open_trace(
+    path: Path | None, machine: Machine, sources: Sequence[Path | None]
+) -> TraceWriter | None:
+    if path is None:
+        return None
+    if path.exists() and any(source and path.samefile(source) for source in sources):
+        raise InputError(Problem("--trace", None, f"would overwrite {path}; choose another name"))
+    return TraceWriter(path, lay_out(machine))
+
+
+def close_trace(trace: TraceWriter | None) -> bool:
+    """Returns whether the trace is whole."""
+    if trace is None:
+        return True
+    trace.close()
+    if trace.error:
+        print(trace.error, file=sys.stderr)
+    return trace.error is None
+
+
+def print_event(event: Event, stamp: str = "") -> None:
+    """Errors go to standard error bare, so that they begin with their file and line."""
+    for line in event.lines:
+        # A closed terminal or a full disk must not end a daemon that has a machine to stop.
+        with contextlib.suppress(OSError):
+            if event.severity in (Severity.PROGRAM, Severity.INFO):
+                print(f"{stamp:>11}  {line}" if stamp else line, flush=True)
+            else:
+                kind = "warning: " if event.severity is Severity.WARNING else ""
+                print(
+                    kind + line + (f" (at {stamp})" if stamp else ""), file=sys.stderr, flush=True
+                )

@@ -1,0 +1,102 @@
+"""takt demo"""
+
+import asyncio
+import contextlib
+import socket
+import tempfile
+from pathlib import Path
+
+from rich.console import Console
+from rich.live import Live
+from rich.table import Table
+
+import takt
+from takt.cli.common import load
+from takt.model.errors import InputError
+from takt.model.messages import Event
+from takt.service.daemon import Daemon, Options
+from takt.service.listener import DEFAULT_ADDRESS, open_listener
+from takt.service.state import MachineState
+from takt.service.tokens import load_token
+
+_TRACK_WIDTH = 30
+
+
+def run_demo() -> bool:
+    machine_file = _example("config/pick_and_place.yaml")
+    program_file = _example("programs/pick_and_place.lua")
+    machine, [program] = load(machine_file, [program_file])
+    console = Console(highlight=False, markup=False, soft_wrap=True)
+    console.print(f"Takt runs {program_file.name} on three MYACTUATOR twins. Ctrl-C stops it.")
+
+    def report(event: Event) -> None:
+        console.print("\n".join(event.lines))
+
+    with tempfile.TemporaryDirectory(prefix="takt-demo-") as state_dir, _listener() as listener:
+        options = Options(
+            listener=listener,
+            token=load_token(Path(state_dir)),
+            twins=True,
+            programs=[program._replace(file=program_file.name)],
+            exit_when_done=True,
+        )
+        daemon = Daemon(machine, options, report)
+        went_well = asyncio.run(_run_and_show(daemon, console))
+    if snapshot := daemon.state.snapshot:
+        console.print(
+            f"{snapshot.cycles} cycles of {machine.cycle_ms:g} ms, {snapshot.overruns} overruns. "
+            f"To run it again, in virtual time:\n  takt sim {machine_file} {program_file}"
+        )
+    return went_well
+
+
+def _example(name: str) -> Path:
+    """A wheel carries its examples; an editable installation finds them in the checkout."""
+    package = Path(takt.__file__).parent
+    packaged = package / "examples" / name
+    return packaged if packaged.exists() else package.parents[1] / name
+
+
+def _listener() -> socket.socket:
+    try:
+        return open_listener(DEFAULT_ADDRESS)
+    except InputError:
+        return open_listener("127.0.0.1:0")
+
+
+async def _run_and_show(daemon: Daemon, console: Console) -> bool:
+    running = asyncio.create_task(daemon.run())
+    live = Live(console=console, auto_refresh=False) if console.is_terminal else None
+    with live or contextlib.nullcontext():
+        while not running.done():
+            await asyncio.wait([running], timeout=0.05 if live else 0.5)
+            if daemon.state.snapshot is None:
+                continue
+            if live:
+                live.update(_table(daemon.state), refresh=True)
+            else:
+                console.print(_line(daemon.state))
+    return running.result()
+
+
+def _table(state: MachineState) -> Table:
+    status, table = state.as_json(), Table.grid(padding=(0, 2))
+    for name, axis in status["axes"].items():
+        limits = state.layout.axes[name].limits
+        share = (axis["position"] - limits.min) / (limits.max - limits.min)
+        before = round(min(max(share, 0), 1) * _TRACK_WIDTH)
+        track = f"{'─' * before}█{'─' * (_TRACK_WIDTH - before)}"
+        table.add_row(name, track, f"{axis['position']:7.2f} {axis['unit']}", axis["state"])
+    for name, on in (status["inputs"] | status["outputs"]).items():
+        if isinstance(on, bool):
+            table.add_row(name, "● on" if on else "○ off")
+    return table
+
+
+def _line(state: MachineState) -> str:
+    status = state.as_json()
+    axes = [
+        f"{name} {axis['position']:7.2f} {axis['unit']}" for name, axis in status["axes"].items()
+    ]
+    outputs = [f"{name} {'on' if on else 'off'}" for name, on in status["outputs"].items()]
+    return "   ".join(["", *axes, *outputs])

@@ -1,0 +1,1 @@
+"""The daemon's front process: supervision, HTTP, metrics and systemd."""

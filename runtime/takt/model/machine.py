@@ -56,7 +56,7 @@ def _device_of_its_family(data: object, info: ValidationInfo) -> Device:
     if not isinstance(data, dict):
         raise RefusedError(f"expected keys with values, not {describe(data)}")
     if "driver" not in data:
-        return Device.model_validate(data)
+        raise RefusedError(f"'driver' is missing; it is one of {', '.join(families)}")
     if str(data["driver"]) not in families:
         raise KeyRefusedError("driver", unknown("driver", data["driver"], families))
     return families[data["driver"]].model_validate(data)

@@ -1,5 +1,6 @@
 """Loads a machine file, and checks that its sections fit together."""
 
+import difflib
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -7,7 +8,14 @@ from takt.model.device import NS_PER_MS, Device
 from takt.model.errors import RefusedError, describe, unknown
 from takt.model.expression_parser import parse_expression
 from takt.model.layout import lay_out
-from takt.model.machine import AxisConfig, Families, InputConfig, Machine, OutputConfig
+from takt.model.machine import (
+    AxisConfig,
+    CanLinkConfig,
+    Families,
+    InputConfig,
+    Machine,
+    OutputConfig,
+)
 from takt.model.schema import KeyPath, refuse, validate
 from takt.model.source import read_source
 from takt.model.values import Kind, as_kind
@@ -35,7 +43,8 @@ def _check_wiring(machine: Machine) -> Findings:
     for name, device in machine.devices.items():
         yield from _check_link_of(machine, name, device)
         yield from _check_timing(machine, name, device)
-    yield from _check_links(machine)
+    for name, link in machine.links.items():
+        yield from _check_link(machine, name, link)
     for name, axis in machine.axes.items():
         yield from _check_axis(machine, name, axis)
     for name, source in machine.inputs.items():
@@ -66,18 +75,27 @@ def _check_timing(machine: Machine, name: str, device: Device) -> Findings:
     if device.period_ms is not None and round(device.period_ms * NS_PER_MS) != timing.period_ns:
         cause = f"must be a multiple of cycle_ms ({machine.cycle_ms:g}), such as {period_ms:g}"
         yield ("devices", name, "period_ms"), cause
-    if device.link and timing.timeout_ns < 2 * timing.period_ns:
+    if device.capabilities.link_type and timing.timeout_ns < 2 * timing.period_ns:
         cause = f"must be at least two periods ({2 * period_ms:g} ms)"
         yield ("devices", name, "timeout_ms"), cause
     for key, cause in device.conflicts(timing):
         yield ("devices", name, key), cause
 
 
-def _check_links(machine: Machine) -> Findings:
-    for name in machine.links:
-        if (load := machine.bus_load(name)) > 1:
-            cause = f"its devices need {load:.0%} of the bus; raise their period_ms or add a link"
-            yield ("links", name), cause
+def _check_link(machine: Machine, name: str, link: CanLinkConfig) -> Findings:
+    from can import VALID_INTERFACES  # Slow to import, and a machine without links needs none.
+
+    path = ("links", name)
+    if link.interface == "udp_multicast":
+        yield (*path, "interface"), "would send setpoints to the network, which is not a CAN bus"
+    elif link.interface not in VALID_INTERFACES:
+        yield (*path, "interface"), unknown("interface", link.interface, sorted(VALID_INTERFACES))
+    # python-can ignores keys that it does not know, so a misspelt one of ours would be lost.
+    for key in link.model_extra or ():
+        if meant := difflib.get_close_matches(key, CanLinkConfig.model_fields, n=1, cutoff=0.8):
+            yield (*path, key), unknown("key", key, meant)
+    if (load := machine.bus_load(name)) > 1:
+        yield path, f"its devices need {load:.0%} of the bus; raise their period_ms or add a link"
 
 
 def _check_axis(machine: Machine, name: str, axis: AxisConfig) -> Findings:

@@ -70,7 +70,9 @@ class Axis:
     def state(self) -> AxisState:
         if self.fault:
             return AxisState.ERROR_STOP
-        return self._motion if self.enabled else AxisState.DISABLED
+        if not self.enabled:
+            return AxisState.DISABLED
+        return AxisState.STOPPING if self._disable_at_rest else self._motion
 
     @property
     def setpoint(self) -> float:

@@ -64,6 +64,7 @@ class Run:
         self._outputs_owned: set[str] = set()
         self._cyclic: list[tuple[int, Callable[[], Task[None]]]] = []
         self._branches = 0
+        self._depth = 0
         self._log: list[str] = []
         self._log_length = 0
 
@@ -174,12 +175,17 @@ class Run:
     def at_once(self, line: int, what: str, task: Task[T]) -> T:
         """Run something that must not wait."""
         waiting_line = self.line
+        self._depth += 1
         try:
+            if self._depth > MAX_TASKS:
+                raise ProgramError(line, f"{what} recursed too deeply", fatal=True)
             next(task)
         except StopIteration as end:
             self.line = waiting_line
             result: T = end.value
             return result
+        finally:
+            self._depth -= 1
         cause = f"{what} (line {line}) must not wait; a command can be given wait = false"
         raise ProgramError(self.line, cause, fatal=True)
 

@@ -8,6 +8,7 @@ from takt.drivers.registry import families
 from takt.model.machine_file import load_machine
 from tests.support import Simulated, read_trace, table, write
 
+pytest.register_assert_rewrite("tests.drivers.contract", "tests.drivers.rig")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -27,7 +27,7 @@ def test_frames_pass_both_ways_and_only_standard_data_frames_come_in(buses):
     link, peer = buses
     link.send([FRAME], 0)
     message = peer.recv(0)
-    assert (message.arbitration_id, message.data, message.is_extended_id) == (*FRAME, False)
+    assert (message.arbitration_id, message.data, message.is_extended_id) == (*FRAME[:2], False)
     peer.send(can.Message(arbitration_id=0x241, data=b"a", is_extended_id=True))
     peer.send(can.Message(arbitration_id=0x241, is_remote_frame=True, is_extended_id=False))
     peer.send(can.Message(arbitration_id=0x241, data=b"b", is_extended_id=False))

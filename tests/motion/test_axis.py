@@ -1,6 +1,6 @@
 import pytest
 
-from takt.model.device import Capabilities
+from takt.model.device import Capabilities, Control
 from takt.model.errors import RefusedError
 from tests.motion.rig import AxisRig
 from tests.support import derivative, peak
@@ -95,7 +95,7 @@ def test_without_limits_a_velocity_move_goes_on():
 
 
 def test_the_end_of_the_drives_counter_is_a_limit():
-    able = Capabilities(position_range=(-500, 500))
+    able = Capabilities(control=Control.POSITION, position_range=(-500, 500))
     limits = {"velocity": 100, "acceleration": 1000}
     rig = AxisRig(capabilities=able, scale=-10, limits=limits).enabled()
     with pytest.raises(RefusedError, match="drive's range"):

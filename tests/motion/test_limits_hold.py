@@ -31,7 +31,7 @@ def random_rig(rng, **config):
 
 
 def random_command(rng, rig):
-    axis, (low, high, dynamics, _) = rig.axis, rig.axis.limits
+    axis, (low, high, dynamics, *_) = rig.axis, rig.axis.limits
     wanted = Dynamics(*(limit * rng.choice([1, 1, rng.uniform(0.05, 1)]) for limit in dynamics))
     commands = [
         lambda: axis.move_to(rng.choice([low, high, rng.uniform(low, high)]), wanted),

@@ -18,6 +18,7 @@ def check(machine_file: Path, program_files: Sequence[Path]) -> None:
     for name, link in machine.links.items():
         share = machine.bus_load(name)
         advice = "; little is left for retries, so consider a longer period_ms" * (share > _BUSY)
-        print(f"  link {name}: bus load {share:.0%} of {link.bitrate / 1000:g} kbit/s{advice}")
+        if link.capacity:
+            print(f"  link {name}: bus load {share:.0%} of {link.capacity}{advice}")
     for program in programs:
         print(f"{program.file}: ok")

@@ -5,12 +5,14 @@ from collections.abc import Iterator, Mapping
 
 from takt.cycle.journal import Journal
 from takt.drivers.base import Driver
+from takt.model.drive import Job
 from takt.model.errors import RefusedError
 from takt.model.image import AXIS_FIELDS, AXIS_STATES, Layout
-from takt.model.instructions import Instruction
+from takt.model.instructions import Instruction, Subject
+from takt.model.limits import Dynamics
 from takt.model.machine import Machine
 from takt.model.values import Value
-from takt.motion.axis import Axis, Job
+from takt.motion.axis import Axis
 
 _FIELDS_OF = operator.attrgetter(*AXIS_FIELDS)
 _STATE_INDEX = list(AXIS_FIELDS).index("state")
@@ -27,6 +29,7 @@ class Axes(dict[str, Axis]):
         journal: Journal,
     ) -> None:
         super().__init__()
+        self._layout = layout
         self._image = image
         self._journal = journal
         self._slots: dict[str, slice] = {}
@@ -61,12 +64,23 @@ class Axes(dict[str, Axis]):
         axis = self[name]
         instruction.check_complete(arguments)
         given = {key: instruction.parameter(key).accept(value) for key, value in arguments.items()}
-        dynamics = axis.limits.dynamics_for(given)
+        self._layout.axes[name].check(instruction.name, given)
         method = getattr(axis, instruction.name, None)
-        if method is None or not instruction.on_axis:
+        if method is None or instruction.subject is not Subject.AXIS:
             raise RefusedError("it is not a command")
-        # A method of Axis takes the instruction's required values, and dynamics if it has a ramp.
-        values: list[object] = [given[parameter.name] for parameter in instruction.required]
-        job: Job = method(*values, dynamics) if instruction.has_ramp else method(*values)
+        # A method of Axis takes the instruction's values in their order. Where it has a ramp,
+        # the optional rates come as one Dynamics.
+        values: list[object] = [
+            given.get(parameter.name)
+            for parameter in instruction.parameters
+            if parameter.name != "wait"
+            and (
+                parameter.required
+                or not (instruction.has_ramp and parameter.name in Dynamics._fields)
+            )
+        ]
+        if instruction.has_ramp:
+            values.append(axis.limits.dynamics_for(given))
+        job: Job = method(*values)
         self.publish(name)
         return job

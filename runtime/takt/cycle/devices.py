@@ -1,10 +1,12 @@
 """Carries frames between the links and their drivers."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 
 from takt.cycle.journal import Journal
+from takt.cycle.requests import RequestDesk
 from takt.drivers.base import Driver
-from takt.drivers.registry import driver_types
+from takt.drivers.registry import driver_type
 from takt.links.base import Link
 from takt.model.image import Layout
 from takt.model.machine import Machine
@@ -15,8 +17,14 @@ class _Bus:
         self.name = name
         self.link = link
         self.drivers = drivers
-        self.by_address = {address: driver for driver in drivers for address in driver.addresses}
+        self.listeners: dict[int, list[Driver]] = defaultdict(list)
         self.reported_fault: str | None = None
+        for driver in drivers:
+            driver.meet(drivers)
+            for address in driver.addresses:
+                self.listeners[address].append(driver)
+                if driver.dialect:
+                    link.attach(address, driver.dialect)
 
 
 class Devices:
@@ -25,41 +33,53 @@ class Devices:
     ) -> None:
         self._configs = machine.devices
         self._journal = journal
-        self.drivers = {
-            name: driver_types()[config.driver](config, config.timing(machine.cycle_ns))
-            for name, config in machine.devices.items()
-        }
+        self.drivers: dict[str, Driver] = {}
+        self.desks: dict[str, RequestDesk] = {}
+        for name, config in machine.devices.items():
+            driver = driver_type(config.driver).for_device(config, config.timing(machine.cycle_ns))
+            driver.inputs_in_use = {i.channel for i in machine.inputs.values() if i.device == name}
+            self.drivers[name] = driver
+            self.desks[name] = RequestDesk(config, driver, machine.cycle_ns)
         self._buses = {name: _Bus(name, link, self._on_link(name)) for name, link in links.items()}
         self._unlinked = self._on_link(None)
-        self._online_slots = [(layout.online_slots[name], d) for name, d in self.drivers.items()]
+        self._updates = [
+            (layout.online_slots[name], driver, self.desks[name])
+            for name, driver in self.drivers.items()
+        ]
 
     def read(self, image: list[float], now_ns: int) -> None:
         for bus in self._buses.values():
             for frame in bus.link.receive(now_ns):
-                if driver := bus.by_address.get(frame.address):
+                for driver in bus.listeners.get(frame.address, ()):
                     driver.receive(frame, now_ns)
             if bus.link.fault != bus.reported_fault:
                 self._report(bus)
-        for slot, driver in self._online_slots:
+        for slot, driver, desk in self._updates:
             driver.update(now_ns)
-            image[slot] = driver.feedback.online
+            desk.update()
+            image[slot] = driver.feedback.available
 
     def write(self, now_ns: int) -> None:
         for driver in self._unlinked:
             driver.transmit(now_ns)
         for bus in self._buses.values():
-            if frames := [frame for driver in bus.drivers for frame in driver.transmit(now_ns)]:
-                bus.link.send(frames, now_ns)
+            frames = [frame for driver in bus.drivers for frame in driver.transmit(now_ns)]
+            bus.link.send(frames, now_ns)
 
     def close(self) -> None:
         for bus in self._buses.values():
             bus.link.close()
 
+    @property
+    def all_confirmed(self) -> bool:
+        """No device that answers has yet to confirm an output or a power-off."""
+        return not any(d.feedback.online and d.feedback.unconfirmed for d in self.drivers.values())
+
     def offline(self) -> dict[str, str]:
         return {
             name: self._why_offline(name)
             for name, driver in self.drivers.items()
-            if not driver.feedback.online
+            if not driver.feedback.available
         }
 
     def dropped_frames(self) -> dict[str, int]:
@@ -69,10 +89,10 @@ class Devices:
         return [self.drivers[name] for name, config in self._configs.items() if config.link == link]
 
     def _why_offline(self, name: str) -> str:
-        bus = self._buses.get(self._configs[name].link or "")
+        bus, feedback = self._buses.get(self._configs[name].link or ""), self.drivers[name].feedback
         if bus and bus.link.fault:
             return f"is on link {bus.name}, which {bus.link.fault}"
-        return self.drivers[name].feedback.fault or "does not answer"
+        return feedback.problem or ("is being set up" if feedback.online else "does not answer")
 
     def _report(self, bus: _Bus) -> None:
         bus.reported_fault = bus.link.fault

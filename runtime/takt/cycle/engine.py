@@ -4,6 +4,7 @@ import struct
 from collections.abc import Mapping
 
 from takt.cycle.axes import Axes
+from takt.cycle.commands import Commands
 from takt.cycle.devices import Devices
 from takt.cycle.host_port import HostPort
 from takt.cycle.interlocks import Interlocks
@@ -28,7 +29,8 @@ class Engine:
         self.signals = Signals(machine, layout, self.devices.drivers, image)
         self.axes = Axes(machine, layout, self.devices.drivers, image, journal)
         self.interlocks = Interlocks(machine, layout, self.axes, image, journal)
-        self.runs = Runs(self.axes, self.signals, self.interlocks, journal)
+        self.commands = Commands(machine, self.axes, self.devices, self.interlocks)
+        self.runs = Runs(self.axes, self.signals, self.commands, journal)
         self._packer = struct.Struct(f"{layout.size}d")
 
     def attach_host(self, channel: Channel, breadcrumb: Breadcrumb) -> None:
@@ -67,6 +69,9 @@ class Engine:
                 axis.quick_stop()
         elif command is Operate.RESET:
             refusals = self.interlocks.reset()
+            for driver in self.devices.drivers.values():
+                if driver.feedback.problem:  # A device without an axis has nobody else to ask.
+                    driver.demand.reset = driver.demand.retry_setup = True
             for axis in self.axes.values():
                 if not axis.has_job:
                     axis.reset()
@@ -89,7 +94,8 @@ class Engine:
 
     @property
     def is_off(self) -> bool:
-        return not any(axis.powered or axis.moving for axis in self.axes.values())
+        busy = any(axis.powered or axis.moving for axis in self.axes.values())
+        return not busy and self.devices.all_confirmed
 
     def packed_image(self) -> bytes:
         return self._packer.pack(*self.image)

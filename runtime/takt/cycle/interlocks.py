@@ -8,7 +8,6 @@ from takt.model.errors import RefusedError
 from takt.model.expression import Expression
 from takt.model.expression_parser import parse_expression
 from takt.model.image import Image, Layout
-from takt.model.instructions import Instruction
 from takt.model.machine import Action, InterlockConfig, Machine
 from takt.model.messages import InterlockStatus
 from takt.motion.axis import Axis
@@ -73,11 +72,10 @@ class Interlocks:
         ]
         self._by_axis = {name: [each for each in self._all if name in each.axes] for name in axes}
 
-    def permit(self, axis: str, instruction: Instruction) -> None:
-        """Raise RefusedError if an interlock forbids the instruction."""
-        enabling = instruction.name == "enable"
+    def permit(self, axis: str, *, enabling: bool = False) -> None:
+        """Raise RefusedError if an interlock forbids the axis to move, or else to be enabled."""
         for interlock in self._by_axis[axis]:
-            if instruction.starts_motion or (enabling and interlock.guards_power):
+            if interlock.guards_power or not enabling:
                 name = interlock.config.name
                 if cause := interlock.why_open(self._image):
                     raise RefusedError(f"interlock {name} is open: {cause}")

@@ -5,16 +5,15 @@ from collections import deque
 from dataclasses import dataclass, field
 
 from takt.cycle.axes import Axes
+from takt.cycle.commands import Commands
 from takt.cycle.host_port import HostLostError, HostPort
-from takt.cycle.interlocks import Interlocks
 from takt.cycle.journal import Journal
 from takt.cycle.signals import Signals
 from takt.model import messages
+from takt.model.drive import Job
 from takt.model.errors import Problem, RefusedError
 from takt.model.image import AxisState
-from takt.model.instructions import INSTRUCTIONS
 from takt.model.messages import Outcome, RunStatus, Severity
-from takt.motion.axis import Job
 
 _ENDED_RUNS_KEPT = 64
 
@@ -30,14 +29,12 @@ class _Run:
 
 
 class Runs:
-    def __init__(
-        self, axes: Axes, signals: Signals, interlocks: Interlocks, journal: Journal
-    ) -> None:
+    def __init__(self, axes: Axes, signals: Signals, commands: Commands, journal: Journal) -> None:
         self.host: HostPort | None = None
         self.hosts_lost = 0
         self._axes = axes
         self._signals = signals
-        self._interlocks = interlocks
+        self._commands = commands
         self._journal = journal
         self._numbers = itertools.count(1)
         self._running: dict[int, _Run] = {}
@@ -87,13 +84,14 @@ class Runs:
         for run in self._running.values():
             for command, job in list(run.jobs.items()):
                 if job.outcome is not Outcome.RUNNING:
-                    host.news.append(messages.Result(run.number, command, job.outcome, job.error))
+                    result = messages.Result(run.number, command, job.outcome, job.error, job.value)
+                    host.news.append(result)
                     del run.jobs[command]
         return bool(self._running or host.news)
 
     def _carry_out(self, run: _Run, order: messages.Order) -> None:
         match order:
-            case messages.AxisCommand():
+            case messages.AxisCommand() | messages.DeviceRequest():
                 run.jobs[order.command] = self._command(run, order)
             case messages.SetOutput():
                 self._set_output(run, order)
@@ -105,17 +103,16 @@ class Runs:
                 run.line = order.line
                 self._end(run, Outcome.DONE if order.error is None else Outcome.FAILED, order.error)
 
-    def _command(self, run: _Run, order: messages.AxisCommand) -> Job:
+    def _command(self, run: _Run, order: messages.AxisCommand | messages.DeviceRequest) -> Job:
+        axes = self._commands.axes_of(order)
         try:
-            instruction = INSTRUCTIONS[order.instruction]
             for other in self._running.values():
-                if other is not run and order.axis in other.axes:
-                    raise RefusedError(f"it belongs to {other.file}")
-            self._interlocks.permit(order.axis, instruction)
-            job = self._axes.command(order.axis, instruction, order.arguments)
+                if other is not run and (taken := other.axes.intersection(axes)):
+                    raise RefusedError(f"axis {min(taken)} belongs to {other.file}")
+            job = self._commands.carry_out(order)
         except RefusedError as error:
             return Job(Outcome.FAILED, str(error))
-        run.axes.add(order.axis)
+        run.axes.update(axes)
         return job
 
     def _set_output(self, run: _Run, order: messages.SetOutput) -> None:

@@ -1,12 +1,29 @@
 """What the cycle needs of a driver."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
-from typing import ClassVar
+from collections import deque
+from collections.abc import Callable, Collection, Iterator, Sequence
+from typing import ClassVar, NamedTuple, Protocol
 
-from takt.links.base import Frame
+from takt.links.base import Dialect, Frame
 from takt.model.device import Device, Timing
-from takt.model.drive import Demand, Feedback
+from takt.model.drive import Demand, Feedback, Request
+from takt.model.links import LinkConfig
+from takt.model.values import Value
+
+
+class Ask(Protocol):
+    """How `takt scan` lends a link to a family: send a frame, and get the first that fits."""
+
+    def __call__(
+        self, frame: Frame, fits: Callable[[Frame], bool], dialect: Dialect | None = None
+    ) -> Frame | None: ...
+
+
+class Found(NamedTuple):
+    options: dict[str, Value]
+    """For its section of the machine file, beside `driver` and `link`."""
+    description: str
 
 
 class Driver(ABC):
@@ -21,10 +38,30 @@ class Driver(ABC):
     def __init__(self, config: Device, timing: Timing) -> None:
         self.demand = Demand()
         self.feedback = Feedback()
+        self.requests: deque[Request] = deque()
+        """To be taken from the left and ended. The cycle fails those that take too long, and all
+        when the device is lost; such a one may be dropped at any point."""
         self.channels: dict[str, float] = {}
-        """Raw values. The driver writes its inputs here, and the cycle its outputs."""
+        """Raw values. The driver writes its inputs here, and the cycle the outputs in use."""
+        self.inputs_in_use: Collection[str] = ()
+        """The input channels that the machine file names. Others need not be polled."""
         self.addresses: Collection[int] = ()
-        """The addresses of the frames that are meant for this driver."""
+        """The addresses of the frames that are meant for this driver. Others may share them."""
+        self.dialect: Dialect | None = None
+        """On any link but CAN."""
+
+    @classmethod
+    def for_device(cls, config: Device, timing: Timing) -> "Driver":
+        """A family that has a class for each protocol chooses here."""
+        return cls(config, timing)
+
+    @classmethod
+    def scan(cls, link: LinkConfig, ask: Ask) -> Iterator[Found]:
+        """Look for this family's devices, with frames that only read, whoever hears them."""
+        yield from ()
+
+    def meet(self, neighbours: Sequence["Driver"]) -> None:  # noqa: B027 - Most need none.
+        """Before the first cycle: all drivers on the link, this one too, in the order they run."""
 
     @abstractmethod
     def receive(self, frame: Frame, now_ns: int) -> None: ...
@@ -35,4 +72,4 @@ class Driver(ABC):
 
     @abstractmethod
     def transmit(self, now_ns: int) -> Sequence[Frame]:
-        """Act on `demand`."""
+        """Act on `demand` and `requests`."""

@@ -6,13 +6,17 @@ from typing import ClassVar
 
 from takt.drivers.base import Driver
 from takt.links.base import Frame
-from takt.model.device import Capabilities, Device, Timing
+from takt.model.device import Capabilities, Control, Device, Timing
 from takt.model.drive import PowerDemand, PowerState
 from takt.model.values import Kind
 
+_CAPABILITIES = Capabilities(control=Control.POSITION)
+
 
 class VirtualDevice(Device):
-    capabilities = Capabilities(streams_position=True)
+    @property
+    def capabilities(self) -> Capabilities:
+        return _CAPABILITIES
 
     def input_kind(self, channel: str) -> Kind | None:
         if re.fullmatch(r"d[io][0-9]+", channel):

@@ -29,6 +29,8 @@ class BridgedCanBus(Link):
         return frames
 
     def send(self, frames: Sequence[Frame], now_ns: int) -> None:
+        if not frames:
+            return
         if self._channel.backlog or self._channel.closed:
             self.dropped += len(frames)
         else:

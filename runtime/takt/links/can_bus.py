@@ -66,7 +66,7 @@ class CanBus(Link):
         return frames
 
     def send(self, frames: Sequence[Frame], now_ns: int) -> None:
-        for address, data in frames:
+        for address, data, *_ in frames:
             if self._bus is None:
                 self.dropped += 1
                 continue

@@ -1,7 +1,70 @@
 """Where an axis meets its driver. Positions and velocities here are in the device's units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
+
+from takt.model.catalog import Reading, Verb
+from takt.model.messages import Outcome
+from takt.model.values import Value
+
+
+@dataclass(eq=False, slots=True)
+class Job:
+    """Something that takes time, and how it went. Only its first end counts."""
+
+    outcome: Outcome = Outcome.RUNNING
+    error: str = ""
+    value: Reading = None
+
+    @property
+    def running(self) -> bool:
+        return self.outcome is Outcome.RUNNING
+
+    def finish(self, value: Reading = None) -> None:
+        if self.running:
+            self.outcome, self.value = Outcome.DONE, value
+
+    def abort(self) -> None:
+        if self.running:
+            self.outcome = Outcome.ABORTED
+
+    def fail(self, error: str) -> None:
+        if self.running:
+            self.outcome, self.error = Outcome.FAILED, error
+
+
+@dataclass(eq=False, slots=True, kw_only=True)
+class Request(Job):
+    """A read, a write or a call that moves nothing. It has been checked against the catalog."""
+
+    verb: Verb
+    name: str
+    arguments: dict[str, Value] = field(default_factory=dict)
+
+
+@dataclass(eq=False, slots=True, kw_only=True)
+class DriveMotion(Job):
+    """A motion that the drive leads, while the axis's setpoint follows the feedback.
+
+    | name | arguments | for |
+    |---|---|---|
+    | `move_to` | position, velocity, acceleration | Control.PROFILE |
+    | `move_velocity` | velocity, acceleration | Control.PROFILE |
+    | `move_torque` | torque; ramp (per second) and velocity (a limit), if given | a torque_range |
+    | `home` | | homes_itself |
+    | a command of the catalog that has a movement | its own | |
+
+    The driver ends it only when the drive is at rest, `feedback.position` shows where, and a
+    streamed setpoint could be followed again: with `finish`, with `abort` after a stop, or `fail`.
+    """
+
+    name: str
+    arguments: dict[str, Value] = field(default_factory=dict)
+    from_catalog: bool = False
+    reached: bool = False
+    """Set by the driver: it is at its velocity (in `move_to` too) or torque, or taken up."""
+    stop_deceleration: float | None = None
+    """Set by the axis: come to rest, as nearly at this rate as the drive can."""
 
 
 class PowerDemand(Enum):
@@ -16,6 +79,8 @@ class PowerState(Enum):
     OFF = auto()
     HOLDING = auto()
     """The drive holds the setpoint but must not be moved: it is on its way up or down."""
+    PARKING = auto()
+    """The drive moves by itself on its way up or down, and the setpoint follows its feedback."""
     READY = auto()
 
 
@@ -25,9 +90,22 @@ class Demand:
 
     power: PowerDemand = PowerDemand.OFF
     position: float = 0.0
+    velocity: float = 0.0
+    """The command of a Control.VELOCITY drive, and a feed-forward for a Control.POSITION one."""
     velocity_limit: float = 0.0
+    acceleration_limit: float = 0.0
+    """The higher of the axis's acceleration and its stop_deceleration."""
+    motion: DriveMotion | None = None
+    """While it is set, position and velocity are not to be streamed, even if it has ended.
+
+    `move_to` and `move_velocity` may replace each other at any time, and so may `move_torque` or
+    a continuous command replace itself. Any other motion is stopped first. Apart from that, only
+    a loss of power takes one away unended. `move_torque` may begin while the drive is moving.
+    """
     reset: bool = False
     """Asks the driver to clear the drive's fault. The driver sets it back."""
+    retry_setup: bool = False
+    """The same, for the cycle and a `setup` that failed."""
 
 
 @dataclass(slots=True)
@@ -37,9 +115,26 @@ class Feedback:
     online: bool = False
     """The device answers, so the position and its channels are fresh."""
     fault: str | None = None
+    """Reads on from the device's name, as in "reports stall". The axis latches it, not this."""
     power: PowerState = PowerState.OFF
     position: float = 0.0
     sampled_ns: int = 0
     """When the position was true, which is earlier than when it arrived."""
+    velocity: float | None = None
+    """If the drive measures it. Otherwise it is worked out from the positions."""
     origin_lost: bool = False
     """The drive may now count from another zero. The axis sets it back."""
+    unconfirmed: bool = False
+    """An output or a power-off has not been confirmed yet. A shutdown waits for it."""
+
+    # Written by the cycle, which applies the machine file's `setup` at each connection.
+    set_up: bool = True
+    setup_fault: str | None = None
+
+    @property
+    def available(self) -> bool:
+        return self.online and self.set_up
+
+    @property
+    def problem(self) -> str | None:
+        return self.fault or self.setup_fault

@@ -4,16 +4,18 @@ Booleans are 0 and 1, and an axis's state is its index in `AXIS_STATES`. The `La
 slot holds what.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
+from takt.model.catalog import Catalog
 from takt.model.errors import RefusedError, describe, unknown
 from takt.model.limits import Limits
 from takt.model.values import Kind, Value, as_boolean, as_number
 
 Image = Sequence[float]
+T = TypeVar("T")
 
 
 class AxisState(StrEnum):
@@ -80,6 +82,15 @@ class AxisSignals(NamedTuple):
     fields: dict[str, Signal]
     """In consecutive slots, in the order of `AXIS_FIELDS`."""
     limits: Limits
+    inabilities: dict[str, str]
+    """Instructions and options that its drive lacks, each with the reason."""
+
+    def check(self, instruction: str, arguments: Mapping[str, Value]) -> None:
+        """Refuse a command that no state of the axis could allow."""
+        for name in (instruction, *arguments):
+            if name in self.inabilities:
+                raise RefusedError(f"{name} is not possible: {self.inabilities[name]}")
+        self.limits.check(arguments)
 
 
 class Output(NamedTuple):
@@ -108,21 +119,25 @@ class Output(NamedTuple):
 class Layout:
     size: int = 0
     online_slots: dict[str, int] = field(default_factory=dict)
+    devices: dict[str, Catalog] = field(default_factory=dict)
     axes: dict[str, AxisSignals] = field(default_factory=dict)
     inputs: dict[str, Signal] = field(default_factory=dict)
     outputs: dict[str, Output] = field(default_factory=dict)
 
     def axis(self, name: object) -> AxisSignals:
-        if not isinstance(name, str) or name not in self.axes:
-            raise RefusedError(unknown("axis", name, self.axes))
-        return self.axes[name]
+        return _named("axis", name, self.axes)
 
     def input(self, name: object) -> Signal:
-        if not isinstance(name, str) or name not in self.inputs:
-            raise RefusedError(unknown("input", name, self.inputs))
-        return self.inputs[name]
+        return _named("input", name, self.inputs)
 
     def output(self, name: object) -> Output:
-        if not isinstance(name, str) or name not in self.outputs:
-            raise RefusedError(unknown("output", name, self.outputs))
-        return self.outputs[name]
+        return _named("output", name, self.outputs)
+
+    def device(self, name: object) -> Catalog:
+        return _named("device", name, self.devices)
+
+
+def _named(what: str, name: object, known: Mapping[str, T]) -> T:
+    if not isinstance(name, str) or name not in known:
+        raise RefusedError(unknown(what, name, known))
+    return known[name]

@@ -17,6 +17,15 @@ class Code(StrEnum):
     BRANCHES = "lists of steps"
     ASSIGNMENTS = "names with values"
     NAME = "a name"
+    DEVICE_VALUE = "a value in the parameter's unit"
+    DEVICE_ARGUMENTS = "the command's own arguments"
+
+
+class Subject(StrEnum):
+    """What an instruction is a method of in Lua, and the key that names it in YAML."""
+
+    AXIS = "axis"
+    DEVICE = "device"
 
 
 class Bound(Enum):
@@ -60,8 +69,7 @@ class Instruction:
     name: str
     help: str
     parameters: tuple[Parameter, ...] = ()
-    on_axis: bool = False
-    """A method of an axis in Lua; a step with an `axis` in YAML."""
+    subject: Subject | None = None
     starts_motion: bool = False
     lua: str | None = None
     """How Lua says it, where the language has its own way and needs no function."""
@@ -71,7 +79,9 @@ class Instruction:
             if parameter.name == name:
                 return parameter
         names = [parameter.name for parameter in self.parameters]
-        raise RefusedError(unknown("option", name, ["axis"] * self.on_axis + names))
+        raise RefusedError(
+            unknown("option", name, [self.subject, *names] if self.subject else names)
+        )
 
     @property
     def required(self) -> tuple[Parameter, ...]:
@@ -98,18 +108,20 @@ _TIMEOUT = Parameter("timeout", Kind.NUMBER, "s", Bound.NOT_NEGATIVE)
 _CONDITION = Parameter("condition", Code.CONDITION, required=True)
 _STEPS = Parameter("steps", Code.STEPS, required=True)
 _MESSAGE = Parameter("message", Kind.TEXT, required=True)
+_NAME = Parameter("name", Kind.TEXT, required=True)
+_INTO = Parameter("into", Code.NAME)
 _VALUES = Parameter("values", Code.ASSIGNMENTS, required=True)
 
 
 def _command(name: str, help: str, *parameters: Parameter, moves: bool = False) -> Instruction:
-    return Instruction(name, help, (*parameters, _WAIT), on_axis=True, starts_motion=moves)
+    return Instruction(name, help, (*parameters, _WAIT), subject=Subject.AXIS, starts_motion=moves)
 
 
 _TABLE = (
     _command("enable", "Power the drive, which then holds its position."),
     _command("disable", "Stop if moving, then remove power."),
     _command("reset", "Clear the axis's fault, leaving it disabled. Interlocks stay tripped."),
-    _command("home", "Accept the drive's position as it is (homing method `none`)."),
+    _command("home", "Find the axis's position by its homing method."),
     _command("set_position", "Give the present place a new position, at rest.", _POSITION),
     _command("move_to", "Move to a position.", _POSITION, _VELOCITY, *_RAMP, moves=True),
     _command(
@@ -127,9 +139,30 @@ _TABLE = (
         *_RAMP,
         moves=True,
     ),
+    _command(
+        "move_torque",
+        "Push with a signed torque, in the unit of the drive's page. Done when it is reached.",
+        Parameter("torque", Kind.NUMBER, required=True),
+        Parameter("ramp", Kind.NUMBER, "torque/s", Bound.POSITIVE),
+        _VELOCITY,
+        moves=True,
+    ),
     _command("halt", "Ramp down to rest. Another move may take over.", *_RAMP),
     _command("stop", "Ramp down to rest. Moves are refused until then.", *_RAMP),
-    Instruction("wait", "Wait for the axis's last command.", (_TIMEOUT,), on_axis=True),
+    Instruction("wait", "Wait for the axis's last command.", (_TIMEOUT,), subject=Subject.AXIS),
+    Instruction("read", "Read a parameter of the device.", (_NAME, _INTO), Subject.DEVICE),
+    Instruction(
+        "write",
+        "Write a parameter of the device.",
+        (_NAME, Parameter("value", Code.DEVICE_VALUE, required=True), _WAIT),
+        Subject.DEVICE,
+    ),
+    Instruction(
+        "call",
+        "Run a command of the device. One that moves is a motion of the device's axis.",
+        (_NAME, Parameter("with", Code.DEVICE_ARGUMENTS), _INTO, _WAIT),
+        Subject.DEVICE,
+    ),
     Instruction(
         "sleep",
         "Wait for a time, and at least one cycle.",

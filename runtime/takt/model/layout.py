@@ -2,6 +2,7 @@
 
 import itertools
 
+from takt.model.abilities import inabilities
 from takt.model.image import AXIS_FIELDS, AxisSignals, Layout, Output, Signal
 from takt.model.machine import Machine
 
@@ -9,19 +10,21 @@ from takt.model.machine import Machine
 def lay_out(machine: Machine) -> Layout:
     slots = itertools.count()
     layout = Layout(online_slots={name: next(slots) for name in machine.devices})
+    layout.devices = {name: device.catalog for name, device in machine.devices.items()}
     for name, axis in machine.axes.items():
         online = layout.online_slots[axis.device]
         fields = {
             key: Signal(f"{name}.{key}", next(slots), spec.kind, online if spec.measured else None)
             for key, spec in AXIS_FIELDS.items()
         }
-        layout.axes[name] = AxisSignals(fields, axis.motion_limits())
+        able = machine.devices[axis.device].capabilities
+        layout.axes[name] = AxisSignals(fields, axis.motion_limits(able), inabilities(axis, able))
     for name, source in machine.inputs.items():
         online = layout.online_slots[source.device]
         layout.inputs[name] = Signal(name, next(slots), machine.signal_kind(source), online)
     for name, sink in machine.outputs.items():
         online = layout.online_slots[sink.device]
         signal = Signal(name, next(slots), machine.signal_kind(sink), online)
-        layout.outputs[name] = Output(signal, sink.min, sink.max, float(sink.safe or 0))
+        layout.outputs[name] = Output(signal, *machine.output_range(sink), float(sink.safe or 0))
     layout.size = next(slots)
     return layout

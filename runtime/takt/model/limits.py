@@ -22,6 +22,10 @@ class Limits(NamedTuple):
     max: float
     dynamics: Dynamics
     unit: str
+    direction: int = 0
+    """1 or -1 if the drive turns one way only."""
+    torque: tuple[float, float] = (0.0, 0.0)
+    torque_unit: str = ""
 
     def check_position(self, position: float) -> None:
         if not self.min <= position <= self.max:
@@ -49,4 +53,17 @@ class Limits(NamedTuple):
         """Refuse the arguments of a command that no state of the axis could allow."""
         if "position" in arguments:
             self.check_position(float(arguments["position"]))
+        if "torque" in arguments:
+            self.check_torque(float(arguments["torque"]))
+        elif float(arguments.get("velocity", 0)) * self.direction < 0:
+            sign = "positive" if self.direction > 0 else "negative"
+            raise RefusedError(f"velocity must be {sign}: the drive cannot reverse")
         self.dynamics_for(arguments)
+
+    def check_torque(self, torque: float) -> None:
+        low, high = self.torque
+        if not low <= torque <= high:
+            raise RefusedError(
+                f"torque must be between {describe(low)} and {describe(high)} "
+                f"{self.torque_unit}, not {describe(torque)}"
+            )

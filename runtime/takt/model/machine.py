@@ -3,20 +3,20 @@
 import math
 from collections.abc import Mapping
 from enum import StrEnum
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import (
     AfterValidator,
-    ConfigDict,
     Field,
     PlainValidator,
     ValidationInfo,
     model_validator,
 )
 
-from takt.model.device import NS_PER_MS, Device, Milliseconds
+from takt.model.device import NS_PER_MS, Capabilities, Device, Milliseconds
 from takt.model.errors import RefusedError, describe, unknown
 from takt.model.limits import SMALLEST_RATE, Dynamics, Limits
+from takt.model.links import LinkConfig, link_of_its_type
 from takt.model.schema import (
     KeyRefusedError,
     Label,
@@ -34,9 +34,6 @@ from takt.model.values import Kind, kind_of
 FORMAT_VERSION = 1
 
 Families = Mapping[str, type[Device]]
-
-# An 8-byte frame with an 11-bit id, with the most stuff bits and the gap that follows it.
-_CAN_FRAME_BITS = 135
 
 
 def _not_zero(scale: float) -> float:
@@ -59,31 +56,25 @@ def _device_of_its_family(data: object, info: ValidationInfo) -> Device:
         raise RefusedError(f"'driver' is missing; it is one of {', '.join(families)}")
     if str(data["driver"]) not in families:
         raise KeyRefusedError("driver", unknown("driver", data["driver"], families))
-    return families[data["driver"]].model_validate(data)
+    device = families[data["driver"]].model_validate(data)
+    wanted = " or ".join(device.link_types)
+    if device.link is None:
+        if wanted:
+            raise RefusedError(f"a {device.driver} device needs a link of type {wanted}")
+    elif not wanted:
+        raise KeyRefusedError("link", f"a {device.driver} device takes no link; remove it")
+    elif (links := info.data.get("links")) is not None:  # None if the links have errors.
+        if device.link not in links:
+            raise KeyRefusedError("link", unknown("link", device.link, links))
+        if links[device.link].type not in device.link_types:
+            raise KeyRefusedError("link", f"a {device.driver} device needs a link of type {wanted}")
+        device.attach(links[device.link])
+    return device
 
 
 Scale = Annotated[Number, AfterValidator(_not_zero)]
 Rate = Annotated[Positive, AfterValidator(_not_zero)]
 AxisNames = Annotated[tuple[Text, ...], Field(min_length=1)]
-
-
-class CanLinkConfig(Section):
-    """Further keys go to python-can."""
-
-    model_config = ConfigDict(extra="allow")
-
-    type: Literal["can"]
-    interface: Label
-    channel: Text
-    bitrate: Annotated[Whole, Field(ge=10_000, le=1_000_000)] = 1_000_000
-
-    @property
-    def frame_time_s(self) -> float:
-        return _CAN_FRAME_BITS / self.bitrate
-
-    def bus_options(self) -> dict[str, Any]:
-        options = self.model_dump(exclude={"type"})
-        return options | {"channel": int(self.channel) if self.channel.isdigit() else self.channel}
 
 
 class Range(Section):
@@ -101,10 +92,12 @@ class LimitsConfig(Range):
     velocity: Rate
     acceleration: Rate
     jerk: Rate = math.inf
+    torque: Positive = math.inf
 
 
 class HomingConfig(Section):
-    method: Literal["none"] = "none"
+    method: Literal["none", "drive"] = "none"
+    position: Number = 0.0
 
 
 class AxisConfig(Section):
@@ -118,10 +111,18 @@ class AxisConfig(Section):
     settle_timeout_ms: Milliseconds = 2000.0
     homing: HomingConfig = HomingConfig.model_construct()
 
-    def motion_limits(self) -> Limits:
-        limits = self.limits
-        dynamics = Dynamics(limits.velocity, limits.acceleration, limits.jerk)
-        return Limits(limits.min, limits.max, dynamics, self.unit)
+    def motion_limits(self, able: Capabilities) -> Limits:
+        limits, sign = self.limits, 1 if self.scale > 0 else -1
+        low, high = sorted(sign * end + 0.0 for end in able.torque_range or (0.0, 0.0))
+        return Limits(
+            limits.min,
+            limits.max,
+            Dynamics(limits.velocity, limits.acceleration, limits.jerk),
+            self.unit,
+            direction=0 if able.reverses else sign,
+            torque=(max(low, -limits.torque), min(high, limits.torque)),
+            torque_unit=able.torque_unit,
+        )
 
 
 class SignalConfig(Section):
@@ -178,7 +179,9 @@ class Machine(Section):
     cycle_ms: Annotated[Number, Field(ge=0.25, le=100)]
     program_timeout_ms: Milliseconds | None = None
     realtime: RealtimeConfig = RealtimeConfig.model_construct()
-    links: dict[Label, CanLinkConfig] = Field(default_factory=dict)
+    links: dict[Label, Annotated[LinkConfig, PlainValidator(link_of_its_type)]] = Field(
+        default_factory=dict
+    )
     devices: dict[Label, Annotated[Device, PlainValidator(_device_of_its_family)]] = Field(
         default_factory=dict
     )
@@ -205,10 +208,19 @@ class Machine(Section):
             kind, example = device.output_kind(signal.channel), signal.safe
         return kind or (Kind.BOOLEAN if example is None else kind_of(example))
 
+    def output_range(self, output: OutputConfig) -> tuple[float, float]:
+        """Its own bounds, narrowed to what its channel can give."""
+        if self.signal_kind(output) is Kind.BOOLEAN:
+            return 0.0, 1.0
+        ends = self.devices[output.device].output_range(output.channel)
+        low, high = sorted(map(output.from_raw, ends))
+        return max(low, output.min), min(high, output.max)
+
     def bus_load(self, link: str) -> float:
         """The share of a link's time that its devices need at most."""
-        return self.links[link].frame_time_s * sum(
-            device.frames_per_second(device.timing(self.cycle_ns))
+        return sum(
+            exchange.per_second * self.links[link].occupancy_s(exchange, self.cycle_ms / 1000)
             for device in self.devices.values()
             if device.link == link
+            for exchange in device.traffic(device.timing(self.cycle_ns))
         )

@@ -1,27 +1,23 @@
 """Loads a machine file, and checks that its sections fit together."""
 
-import difflib
-from collections.abc import Iterator
 from pathlib import Path
 
+from takt.model.axis_checks import check_axes
 from takt.model.device import NS_PER_MS, Device
-from takt.model.errors import RefusedError, describe, unknown
+from takt.model.errors import RefusedError, unknown
 from takt.model.expression_parser import parse_expression
 from takt.model.layout import lay_out
+from takt.model.link_checks import check_links
 from takt.model.machine import (
-    AxisConfig,
-    CanLinkConfig,
     Families,
     InputConfig,
     Machine,
     OutputConfig,
 )
-from takt.model.schema import KeyPath, refuse, validate
+from takt.model.schema import Findings, KeyPath, refuse, second_claims, validate
 from takt.model.source import read_source
 from takt.model.values import Kind, as_kind
 from takt.model.yaml_tree import parse_yaml
-
-Findings = Iterator[tuple[KeyPath, str]]
 
 _ANALOG_KEYS = frozenset({"unit", "scale", "offset", "min", "max"})
 _DIGITAL_KEYS = frozenset({"invert"})
@@ -41,12 +37,10 @@ def _check_wiring(machine: Machine) -> Findings:
     if machine.program_timeout_ns < machine.cycle_ns:
         yield ("program_timeout_ms",), f"must be at least one cycle ({machine.cycle_ms:g} ms)"
     for name, device in machine.devices.items():
-        yield from _check_link_of(machine, name, device)
         yield from _check_timing(machine, name, device)
-    for name, link in machine.links.items():
-        yield from _check_link(machine, name, link)
-    for name, axis in machine.axes.items():
-        yield from _check_axis(machine, name, axis)
+        yield from _check_setup(name, device)
+    yield from check_links(machine)
+    yield from check_axes(machine)
     for name, source in machine.inputs.items():
         yield from _check_signal(machine, ("inputs", name), source)
     for name, sink in machine.outputs.items():
@@ -56,64 +50,26 @@ def _check_wiring(machine: Machine) -> Findings:
     yield from _check_sharing(machine)
 
 
-def _check_link_of(machine: Machine, name: str, device: Device) -> Findings:
-    path, wanted = ("devices", name, "link"), device.capabilities.link_type
-    if device.link is None:
-        if wanted:
-            yield path, f"a {device.driver} device needs a link of type {wanted}"
-    elif wanted is None:
-        yield path, f"a {device.driver} device takes no link; remove it"
-    elif device.link not in machine.links:
-        yield path, unknown("link", device.link, machine.links)
-    elif machine.links[device.link].type != wanted:
-        yield path, f"a {device.driver} device needs a link of type {wanted}"
-
-
 def _check_timing(machine: Machine, name: str, device: Device) -> Findings:
     timing = device.timing(machine.cycle_ns)
     period_ms = timing.period_ns / NS_PER_MS
     if device.period_ms is not None and round(device.period_ms * NS_PER_MS) != timing.period_ns:
         cause = f"must be a multiple of cycle_ms ({machine.cycle_ms:g}), such as {period_ms:g}"
         yield ("devices", name, "period_ms"), cause
-    if device.capabilities.link_type and timing.timeout_ns < 2 * timing.period_ns:
+    if device.link and timing.timeout_ns < 2 * timing.period_ns:
         cause = f"must be at least two periods ({2 * period_ms:g} ms)"
         yield ("devices", name, "timeout_ms"), cause
     for key, cause in device.conflicts(timing):
         yield ("devices", name, key), cause
 
 
-def _check_link(machine: Machine, name: str, link: CanLinkConfig) -> Findings:
-    from can import VALID_INTERFACES  # Slow to import, and a machine without links needs none.
-
-    path = ("links", name)
-    if link.interface == "udp_multicast":
-        yield (*path, "interface"), "would send setpoints to the network, which is not a CAN bus"
-    elif link.interface not in VALID_INTERFACES:
-        yield (*path, "interface"), unknown("interface", link.interface, sorted(VALID_INTERFACES))
-    # python-can ignores keys that it does not know, so a misspelt one of ours would be lost.
-    for key in link.model_extra or ():
-        if meant := difflib.get_close_matches(key, CanLinkConfig.model_fields, n=1, cutoff=0.8):
-            yield (*path, key), unknown("key", key, meant)
-    if (load := machine.bus_load(name)) > 1:
-        yield path, f"its devices need {load:.0%} of the bus; raise their period_ms or add a link"
-
-
-def _check_axis(machine: Machine, name: str, axis: AxisConfig) -> Findings:
-    path = ("axes", name)
-    if axis.device not in machine.devices:
-        yield (*path, "device"), unknown("device", axis.device, machine.devices)
-        return
-    device = machine.devices[axis.device]
-    able = device.capabilities
-    if not able.streams_position:
-        yield (*path, "device"), f"a {device.driver} device cannot follow a position"
-    if axis.limits.velocity > (fastest := able.max_velocity / abs(axis.scale)):
-        cause = f"at this scale {axis.device} takes at most {describe(fastest)} {axis.unit}/s"
-        yield (*path, "limits", "velocity"), cause
-    step = able.resolution / abs(axis.scale)
-    for key in ("in_position", "following_error"):
-        if (getattr(axis, key) or step) < step:
-            yield (*path, key), f"is finer than {axis.device} can measure ({step:.3g} {axis.unit})"
+def _check_setup(name: str, device: Device) -> Findings:
+    for index, item in enumerate(device.setup):
+        for key, given in item.items():
+            try:
+                device.setup_step(key, given)
+            except RefusedError as error:
+                yield ("devices", name, "setup", index), str(error)
 
 
 def _check_signal(machine: Machine, path: KeyPath, signal: InputConfig | OutputConfig) -> Findings:
@@ -135,27 +91,18 @@ def _check_signal(machine: Machine, path: KeyPath, signal: InputConfig | OutputC
             as_kind(kind, value)
     except RefusedError as error:
         yield (*path, key), str(error)
-    if isinstance(signal, OutputConfig) and not signal.min <= (signal.safe or 0) <= signal.max:
-        yield (*path, "safe"), "must be between min and max; without a value it is 0"
+    if isinstance(signal, OutputConfig) and analog:
+        low, high = machine.output_range(signal)
+        if not low <= (signal.safe or 0) <= high:
+            cause = f"must be between min and max ({low:g} to {high:g}); without a value it is 0"
+            yield (*path, "safe"), cause
 
 
 def _check_sharing(machine: Machine) -> Findings:
-    claims: list[tuple[KeyPath, str]] = [
-        (("devices", name), f"id {device.address()} on link {device.link}")
-        for name, device in machine.devices.items()
-        if device.address() is not None
-    ]
-    claims += [(("links", name), f"{link.bus_options()}") for name, link in machine.links.items()]
-    claims += [(("axes", name), f"device {axis.device}") for name, axis in machine.axes.items()]
-    claims += [
+    yield from second_claims(
         (("outputs", name), f"channel {output.channel} of {output.device}")
         for name, output in machine.outputs.items()
-    ]
-    first: dict[str, KeyPath] = {}
-    for path, claim in claims:
-        if first.setdefault(claim, path) != path:
-            what = "this bus" if path[0] == "links" else claim
-            yield path, f"{what} already belongs to {first[claim][-1]}"
+    )
 
 
 def _check_axis_names(machine: Machine, path: KeyPath, names: tuple[str, ...]) -> Findings:

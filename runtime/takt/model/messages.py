@@ -3,6 +3,7 @@
 from enum import StrEnum
 from typing import NamedTuple
 
+from takt.model.catalog import Reading
 from takt.model.values import Value
 
 
@@ -33,6 +34,7 @@ class Result(NamedTuple):
     command: int
     outcome: Outcome
     error: str
+    value: Reading = None
 
 
 class Scan(NamedTuple):
@@ -49,6 +51,15 @@ class AxisCommand(NamedTuple):
     command: int
     axis: str
     instruction: str
+    arguments: dict[str, Value]
+
+
+class DeviceRequest(NamedTuple):
+    run: int
+    command: int
+    device: str
+    verb: str
+    name: str
     arguments: dict[str, Value]
 
 
@@ -75,7 +86,7 @@ class End(NamedTuple):
     error: str | None
 
 
-Order = AxisCommand | SetOutput | Log | Progress | End
+Order = AxisCommand | DeviceRequest | SetOutput | Log | Progress | End
 
 
 # From the service to the cycle, in lists that take effect in one scan.

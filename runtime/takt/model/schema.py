@@ -1,7 +1,7 @@
 """Building blocks for the pydantic models of users' files, and their errors with lines."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
@@ -23,6 +23,8 @@ from takt.model.values import SWITCH_WORDS, as_boolean, as_number, parse_value, 
 from takt.model.yaml_tree import line_at
 
 KeyPath = tuple[str | int, ...]
+Findings = Iterator[tuple[KeyPath, str]]
+"""What is wrong with a file that has the right shape: each a path into it, and the cause."""
 T = TypeVar("T")
 
 _RESERVED_NAMES = frozenset({"and", "or", "not", "true", "false", "input", "output"})
@@ -68,7 +70,7 @@ def _text(value: object) -> str:
 
 
 def _label(text: str) -> str:
-    if not (0 < len(text) <= _MAX_LABEL_LENGTH and text.isprintable()):
+    if not 0 < len(text) <= _MAX_LABEL_LENGTH or re.search(r"[\x00-\x1f\x7f-\x9f]", text):
         raise RefusedError(f"must be 1 to {_MAX_LABEL_LENGTH} printable characters")
     return text
 
@@ -130,6 +132,14 @@ def refuse(findings: Iterable[tuple[KeyPath, str]], tree: object, source: Source
     ]
     if problems:
         raise InputError(*sorted(problems))
+
+
+def second_claims(claims: Iterable[tuple[KeyPath, str]]) -> Findings:
+    """Each claim is a section's path, and in words something that only one section can have."""
+    first: dict[str, KeyPath] = {}
+    for path, claim in claims:
+        if first.setdefault(claim, path) != path:
+            yield path, f"{claim} already belongs to {first[claim][-1]}"
 
 
 def _with_path(path: KeyPath, cause: str) -> str:

@@ -23,7 +23,8 @@ class Generator:
     motion and never tears it.
     """
 
-    def __init__(self, dynamics: Dynamics, period_s: float) -> None:
+    def __init__(self, dynamics: Dynamics, period_s: float, direction: int = 0) -> None:
+        self._direction = direction
         self.state = State(0.0)
         self.low = -math.inf
         self.high = math.inf
@@ -51,8 +52,13 @@ class Generator:
 
     def place(self, position: float) -> None:
         """Drop all motion and stand at a position."""
+        self._waiting = None
+        self.mirror(position)
+
+    def mirror(self, position: float) -> None:
+        """Stand at a position that something else has moved to, keeping a goal that waits."""
         self.state = State(position)
-        self._waiting = self._pursued = self._profile = None
+        self._pursued = self._profile = None
         self._braking = False
 
     def pursue(self, goal: Goal) -> None:
@@ -117,7 +123,9 @@ class Generator:
 
     def _allowed(self) -> tuple[float, float]:
         """The limits, stretched to an axis that stands outside them: it may only come back."""
-        return min(self.low, self.state.position), max(self.high, self.state.position)
+        here = self.state.position
+        low = here if self._direction > 0 else min(self.low, here)
+        return low, here if self._direction < 0 else max(self.high, here)
 
     def _fits(self, profile: Profile) -> bool:
         low, high = self._allowed()

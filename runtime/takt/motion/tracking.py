@@ -13,6 +13,8 @@ class Tracking:
         self._demand = demand
         self._feedback = feedback
         self._offset = 0.0
+        self._velocity = 0.0
+        self._last_sample = 0, 0.0
         self._sent: deque[tuple[int, float]] = deque(maxlen=_HISTORY_CYCLES)
 
     @property
@@ -26,8 +28,26 @@ class Tracking:
         """Move the axis's coordinates. The drive's, and so the history, stay as they are."""
         self._offset += distance
 
-    def send(self, setpoint: float, now_ns: int) -> None:
-        self._demand.position = (setpoint - self._offset) * self._scale
+    def to_device(self, position: float) -> float:
+        return (position - self._offset) * self._scale
+
+    def measure_velocity(self) -> float:
+        """Call in every cycle in which it is needed."""
+        feedback, (then_ns, position) = self._feedback, self._last_sample
+        if feedback.velocity is not None:
+            return feedback.velocity / self._scale
+        if (elapsed_ns := feedback.sampled_ns - then_ns) > 0:
+            self._velocity = (feedback.position - position) / self._scale / (elapsed_ns / 1e9)
+            self._last_sample = feedback.sampled_ns, feedback.position
+        return self._velocity
+
+    def begin_measuring(self, velocity: float) -> None:
+        self._velocity = velocity
+        self._last_sample = self._feedback.sampled_ns, self._feedback.position
+
+    def send(self, setpoint: float, velocity: float, now_ns: int) -> None:
+        self._demand.position = self.to_device(setpoint)
+        self._demand.velocity = velocity * self._scale
         self._sent.append((now_ns, self._demand.position))
 
     def forget(self) -> None:

@@ -1,7 +1,7 @@
 """Renders the instruction table as the reference page."""
 
 from takt.model.image import AXIS_FIELDS
-from takt.model.instructions import INSTRUCTIONS, Bound, Code, Instruction, Parameter
+from takt.model.instructions import INSTRUCTIONS, Bound, Code, Instruction, Parameter, Subject
 
 _INTRODUCTION = """\
 # Instructions
@@ -13,6 +13,11 @@ how each language writes them. `u` is the axis's unit. Required parameters are b
 `acceleration` and `jerk` default to the axis's limits and may not exceed them. `wait` defaults
 to true.
 """
+_DEVICE_CALLS = {
+    "read": "m1:read(name)",
+    "write": "m1:write(name, value, {...})",
+    "call": "m1:call(name, {arguments}, {...})",
+}
 _BOUNDS = {Bound.POSITIVE: "> 0", Bound.NOT_NEGATIVE: "≥ 0", Bound.COUNT: "whole, ≥ 0"}
 
 
@@ -25,6 +30,8 @@ def _parameter(parameter: Parameter) -> str:
 def _lua(instruction: Instruction) -> str:
     if instruction.lua:
         return instruction.lua
+    if instruction.name in _DEVICE_CALLS:
+        return _DEVICE_CALLS[instruction.name]
     spelled = {Code.BRANCHES: "f, g, ...", Code.STEPS: "f", Code.CONDITION: "f"}
     values = [
         spelled[each.kind] if isinstance(each.kind, Code) else each.name
@@ -32,7 +39,8 @@ def _lua(instruction: Instruction) -> str:
     ]
     if len(instruction.required) < len(instruction.parameters):
         values.append("{...}")
-    return f"{'x:' * instruction.on_axis}{instruction.name}({', '.join(values)})"
+    owner = "x:" if instruction.subject else ""
+    return f"{owner}{instruction.name}({', '.join(values)})"
 
 
 def _table(title: str, instructions: list[Instruction]) -> list[str]:
@@ -50,8 +58,11 @@ def reference_page() -> str:
     return "\n".join(
         [
             _INTRODUCTION,
-            *_table("For an axis", [each for each in instructions if each.on_axis]),
-            *_table("For the program", [each for each in instructions if not each.on_axis]),
+            *_table("For an axis", [each for each in instructions if each.subject is Subject.AXIS]),
+            *_table(
+                "For a device", [each for each in instructions if each.subject is Subject.DEVICE]
+            ),
+            *_table("For the program", [each for each in instructions if not each.subject]),
             *["## An axis's fields", "", "| field | is | meaning |", "|---|---|---|", *fields, ""],
         ]
     )

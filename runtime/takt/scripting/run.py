@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from takt.model import messages
+from takt.model.catalog import Reading, Verb
 from takt.model.errors import RefusedError, describe, printable
 from takt.model.image import Layout
 from takt.model.instructions import Instruction
@@ -37,14 +38,14 @@ class ProgramError(Exception):
 
 @dataclass(eq=False)
 class Handle:
-    """A command that was sent to an axis."""
+    """A command that was sent to the cycle."""
 
     number: int
-    axis: str
-    instruction: str
+    what: str
     line: int
     outcome: Outcome = Outcome.RUNNING
     error: str = ""
+    value: Reading = None
     on_finish: Callable[[], None] | None = None
 
 
@@ -79,9 +80,9 @@ class Run:
 
     def deliver(self, result: messages.Result) -> None:
         handle = self._open.pop(result.command)
-        handle.outcome = result.outcome
+        handle.outcome, handle.value = result.outcome, result.value
         if result.outcome is Outcome.FAILED:
-            handle.error = f"{handle.instruction} on axis {handle.axis}: {result.error}"
+            handle.error = f"{handle.what}: {result.error}"
             self._unnoticed[handle.number] = handle
         if handle.on_finish:
             handle.on_finish()
@@ -111,8 +112,8 @@ class Run:
     ) -> Handle:
         """Send a command, whose arguments have been accepted by their parameters."""
         signals = self.layout.axis(axis)
-        signals.limits.check(arguments)
-        handle = Handle(next(self._numbers), axis, instruction.name, line)
+        signals.check(instruction.name, arguments)
+        handle = Handle(next(self._numbers), f"{instruction.name} on axis {axis}", line)
         self._order(
             line,
             messages.AxisCommand(
@@ -125,10 +126,26 @@ class Run:
             self.image[signals.fields["moving"].slot] = True
         return handle
 
+    def request(
+        self, line: int, device: str, verb: Verb, name: str, given: Mapping[str, object]
+    ) -> Handle:
+        """Send a read, a write or a call to a device."""
+        catalog = self.layout.device(device)
+        catalog.access(verb, name)
+        arguments = catalog.accept(verb, name, given)
+        handle = Handle(next(self._numbers), f"{verb} {name} on {device}", line)
+        order = messages.DeviceRequest(
+            self._number, handle.number, device, str(verb), name, arguments
+        )
+        self._order(line, order)
+        self._open[handle.number] = handle
+        return handle
+
     def wait_for(self, line: int, handle: Handle, timeout_s: float | None = None) -> Task[bool]:
         """Returns whether the command was completed, rather than replaced by another."""
-        what = f"{handle.instruction} on axis {handle.axis}"
-        yield from self._until(line, lambda: handle.outcome is not Outcome.RUNNING, timeout_s, what)
+        yield from self._until(
+            line, lambda: handle.outcome is not Outcome.RUNNING, timeout_s, handle.what
+        )
         if handle.outcome is Outcome.FAILED:
             self.notice(handle.number)
             raise ProgramError(line, handle.error)

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from takt.ipc.breadcrumb import Breadcrumb
+from takt.model.catalog import Verb
 from takt.model.errors import RefusedError
 from takt.model.expression import Expression
 from takt.model.instructions import INSTRUCTIONS
-from takt.model.values import Value, to_text
+from takt.model.values import Value, as_kind, kind_of, to_text
 from takt.scripting.program import Interpreter, Program
 from takt.scripting.run import ProgramError, Run, Task, refusal
 
@@ -24,7 +25,8 @@ class Step(NamedTuple):
     instruction: str
     arguments: dict[str, Any]
     """By parameter: an expression, a template, steps, or whatever else its kind compiles to."""
-    axes: tuple[str, ...] = ()
+    subjects: tuple[str, ...] = ()
+    """The axes or the device that it is for."""
 
 
 Steps = tuple[Step, ...]
@@ -83,15 +85,33 @@ class _StepInterpreter:
     def _holds(self, step: Step) -> bool:
         return bool(self._evaluate(step.arguments["condition"]))
 
-    def _message(self, step: Step) -> str:
-        return "".join(to_text(self._evaluate(part)) for part in step.arguments["message"])
+    def _text(self, template: Template) -> str:
+        return "".join(to_text(self._evaluate(part)) for part in template)
 
     def _do_command(self, step: Step) -> Task[None]:
         arguments = {name: self._value(step, name) for name in step.arguments}
         wait, instruction = arguments.pop("wait", True), INSTRUCTIONS[step.instruction]
-        handles = [self._run.command(step.line, axis, instruction, arguments) for axis in step.axes]
+        handles = [
+            self._run.command(step.line, axis, instruction, arguments) for axis in step.subjects
+        ]
         for handle in handles if wait else ():
             yield from self._run.wait_for(step.line, handle)
+
+    def _do_request(self, step: Step) -> Task[None]:
+        [device], given = step.subjects, step.arguments.get("with", {})
+        arguments = {name: self._device_value(value) for name, value in given.items()}
+        verb, name = Verb(step.instruction), step.arguments["name"]
+        handle = self._run.request(step.line, device, verb, name, arguments)
+        if self._value(step, "wait") is False:
+            return
+        yield from self._run.wait_for(step.line, handle)
+        if (variable := step.arguments.get("into")) and isinstance(handle.value, Value | int):
+            self._variables[variable] = as_kind(kind_of(handle.value), handle.value)
+
+    _do_read = _do_write = _do_call = _do_request
+
+    def _device_value(self, value: Expression | Template) -> Value:
+        return self._text(value) if isinstance(value, tuple) else self._evaluate(value)
 
     def _do_wait(self, step: Step) -> Task[None]:
         timeout_s = self._value(step, "timeout")
@@ -99,7 +119,7 @@ class _StepInterpreter:
         def wait_for(axis: str) -> Task[None]:
             yield from self._run.wait_for_axis(step.line, axis, timeout_s)
 
-        return self._run.parallel(step.line, [wait_for(axis) for axis in step.axes])
+        return self._run.parallel(step.line, [wait_for(axis) for axis in step.subjects])
 
     def _do_sleep(self, step: Step) -> Task[None]:
         return self._run.sleep(step.line, self._value(step, "seconds"))
@@ -109,10 +129,10 @@ class _StepInterpreter:
         return self._run.wait_until(step.line, lambda: self._holds(step), timeout_s)
 
     def _do_log(self, step: Step) -> None:
-        self._run.log(self._message(step))
+        self._run.log(self._text(step.arguments["message"]))
 
     def _do_fail(self, step: Step) -> None:
-        raise ProgramError(step.line, self._message(step))
+        raise ProgramError(step.line, self._text(step.arguments["message"]))
 
     def _do_parallel(self, step: Step) -> Task[None]:
         branches = [self._sequence(branch) for branch in step.arguments["branches"]]

@@ -5,11 +5,12 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from takt.model.catalog import Quantity, Verb
 from takt.model.errors import InputError, Problem, RefusedError, describe, unknown
 from takt.model.expression import Constant, Expression
 from takt.model.expression_parser import Parsed, parse_expression
 from takt.model.image import Layout
-from takt.model.instructions import INSTRUCTIONS, Code, Instruction, Parameter
+from takt.model.instructions import INSTRUCTIONS, Code, Instruction, Parameter, Subject
 from takt.model.schema import check_name, unquote
 from takt.model.source import Source
 from takt.model.values import Kind, Value, as_kind, as_number, kind_of, parse_value, to_text
@@ -107,16 +108,63 @@ class _Compiler:
             )
         instruction, known_problems = INSTRUCTIONS[name], len(self.problems)
         given = _spelled_out(instruction, item[name], line)
+        if instruction.subject is Subject.DEVICE:
+            with self._at(line, name):
+                return [self._request(instruction, given, line)]
+            return []
         axes: tuple[str, ...] = ()
-        if instruction.on_axis:
+        if instruction.subject:
             with self._at(given.lines.get("axis", line), name):
                 axes = self._axes(given.get("axis"))
+                for axis in axes:
+                    self._layout.axes[axis].check(name, {})
         arguments = self._arguments(instruction, given, axes)
         if len(self.problems) == known_problems:
             with self._at(line, name):
                 instruction.check_complete(arguments)
                 self._check_may_wait(instruction, arguments)
         return [Step(line, name, arguments, axes)]
+
+    def _request(self, instruction: Instruction, given: YamlMap, line: int) -> Step:
+        for key in given.keys() - {"device"}:
+            instruction.parameter(key)
+        instruction.check_complete(given)
+        catalog, verb = self._layout.device(given.get("device")), Verb(instruction.name)
+        name = to_text(given["name"])
+        catalog.access(verb, name)
+        arguments: dict[str, Any] = {"name": name}
+        if verb is Verb.CALL:
+            command, values = catalog.command(name), _as_map(given.get("with") or YamlMap())
+            arguments["with"] = {
+                key: self._device_value(key, command.argument(key), values[key]) for key in values
+            }
+            command.check_complete(values)
+            returns = command.returns
+        else:
+            quantity = catalog.parameter(name).quantity
+            if verb is Verb.WRITE:
+                arguments["with"] = {"value": self._device_value(name, quantity, given["value"])}
+            returns = quantity.kind
+        if "wait" in given:
+            arguments["wait"] = self._expression("wait", given["wait"], Kind.BOOLEAN).expression
+        if "into" in given:
+            if returns is None or "wait" in given:
+                raise RefusedError(f"{name} gives no single value here to put into a variable")
+            arguments["into"] = str(as_kind(Kind.TEXT, given["into"]))
+            self._declare(arguments["into"], returns)
+        self._check_may_wait(instruction, arguments)
+        return Step(line, instruction.name, arguments, (given["device"],))
+
+    def _device_value(self, name: str, quantity: Quantity, value: object) -> Expression | Template:
+        if quantity.kind is Kind.TEXT:
+            template = self._template(value)
+            if len(template) == 1:
+                quantity.accept(name, template[0].evaluate((), {}))
+            return template
+        expression = self._expression(name, value, quantity.kind).expression
+        if isinstance(expression, Constant):
+            quantity.accept(name, expression.value)
+        return expression
 
     def _axes(self, given: object) -> tuple[str, ...]:
         names = given if isinstance(given, list) else [given]
@@ -133,12 +181,12 @@ class _Compiler:
         self._in_on_cycle = outer or instruction.name == "on_cycle"
         # A counter comes first, since the steps that it counts may read it.
         for key in sorted(given, key=lambda key: key != "counter"):
-            if key == "axis" and instruction.on_axis:
+            if key == instruction.subject:
                 continue
             with self._at(given.lines[key], instruction.name):
                 argument = self._argument(instruction, instruction.parameter(key), given[key])
                 for axis in axes if isinstance(argument, Constant) else ():
-                    self._layout.axes[axis].limits.check({key: argument.value})
+                    self._layout.axes[axis].check(instruction.name, {key: argument.value})
                 arguments[key] = argument
         self._in_on_cycle = outer
         return arguments
@@ -212,14 +260,14 @@ class _Compiler:
             return
         if instruction.name in ("sleep", "wait", "wait_until", "on_cycle"):
             raise RefusedError("has no place inside on_cycle, which must not wait")
-        if instruction.on_axis and arguments.get("wait") != Constant(False):
+        if instruction.subject and arguments.get("wait") != Constant(False):
             raise RefusedError("needs 'wait: false' inside on_cycle, which must not wait")
 
 
 def _spelled_out(instruction: Instruction, value: object, line: int) -> YamlMap:
     """Turn a short form, such as `sleep: 1` or `enable: [x, y]`, into the long one."""
-    first = "axis" if instruction.on_axis else instruction.parameters[0].name
-    is_the_first = not instruction.on_axis and instruction.parameters[0].kind is Code.ASSIGNMENTS
+    first = instruction.subject or instruction.parameters[0].name
+    is_the_first = not instruction.subject and instruction.parameters[0].kind is Code.ASSIGNMENTS
     if isinstance(value, YamlMap) and not is_the_first:
         return value
     arguments = YamlMap()

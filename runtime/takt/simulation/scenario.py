@@ -1,6 +1,6 @@
 """Scenarios: what happens to a simulated machine, and when."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Self
 
@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from takt.model.errors import RefusedError, unknown
 from takt.model.machine import Machine
 from takt.model.messages import Operate
-from takt.model.schema import KeyPath, Level, Number, Section, Text, refuse, validate
+from takt.model.schema import Findings, Level, Number, Section, Text, refuse, validate
 from takt.model.source import read_source
 from takt.model.values import as_kind
 from takt.model.yaml_tree import parse_yaml
@@ -41,14 +41,12 @@ class Cue(Section):
 def load_scenario(path: Path, machine: Machine, puppets: Mapping[str, Puppet]) -> list[Cue]:
     source = read_source(path)
     tree = parse_yaml(source)
-    cues = validate(list[Cue], [] if tree is None else tree, source)
+    cues = validate(list[Cue], tree, source)
     refuse(_check(cues, machine, puppets), tree, source)
     return sorted(cues, key=lambda cue: cue.at)
 
 
-def _check(
-    cues: list[Cue], machine: Machine, puppets: Mapping[str, Puppet]
-) -> Iterator[tuple[KeyPath, str]]:
+def _check(cues: list[Cue], machine: Machine, puppets: Mapping[str, Puppet]) -> Findings:
     for index, cue in enumerate(cues):
         for name, value in cue.set.items():
             try:

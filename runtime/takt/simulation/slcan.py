@@ -34,7 +34,7 @@ class SlcanAdapter:
                 Frame(int(match[1], 16), bytes.fromhex(match[2].decode())) for match in matches
             ]
             self._bus.send(frames, now_ns)
-        for address, data in self._bus.receive(now_ns):
+        for address, data, *_ in self._bus.receive(now_ns):
             with contextlib.suppress(BlockingIOError):  # Nobody reads, and the buffer is full.
                 os.write(
                     self._controller, f"t{address:03X}{len(data)}{data.hex().upper()}\r".encode()

@@ -8,9 +8,9 @@ import math
 from collections.abc import Sequence
 
 from takt.drivers.base import Driver
+from takt.drivers.conversation import Conversation, Steps
 from takt.drivers.myactuator import protocol
 from takt.drivers.myactuator.config import STATUS_PERIOD_NS, MyActuatorDevice
-from takt.drivers.myactuator.conversation import Conversation, Steps
 from takt.drivers.myactuator.protocol import Command, request
 from takt.drivers.myactuator.setup import Setup
 from takt.links.base import Frame
@@ -36,7 +36,9 @@ class MyActuatorDriver(Driver):
         self._config = config
         self._timing = timing
         self._watchdog_ns = config.watchdog(timing) * NS_PER_MS
-        self._talk = Conversation(retry_ns=max(timing.period_ns, timing.timeout_ns // 4))
+        self._talk = Conversation(
+            protocol.answers, retry_ns=max(timing.period_ns, timing.timeout_ns // 4)
+        )
         self._setup = Setup(self._talk, config.watchdog(timing))
         self._sequence = self._connect_and_serve()
 

@@ -1,7 +1,7 @@
 """Puts into a motor's ROM what streaming needs: no ramps of its own, and a watchdog."""
 
+from takt.drivers.conversation import Conversation, Steps
 from takt.drivers.myactuator import protocol
-from takt.drivers.myactuator.conversation import Conversation, Steps
 from takt.drivers.myactuator.protocol import Command, Ramp, request
 
 _ROM_WRITE_NS = 1_000_000_000
@@ -10,7 +10,7 @@ _ROM_WRITE_NS = 1_000_000_000
 class Setup:
     """ROM wears, so each value is written once, however often the motor reconnects."""
 
-    def __init__(self, conversation: Conversation, watchdog_ms: int) -> None:
+    def __init__(self, conversation: Conversation[bytes], watchdog_ms: int) -> None:
         self._talk = conversation
         self._watchdog = request(Command.SET_WATCHDOG, value=watchdog_ms)
         self._written: set[bytes] = set()

@@ -50,18 +50,23 @@ local function check_colon(self, object, name, method)
   if self ~= object then error(("write %s:%s(...), with a colon"):format(name, method), 0) end
 end
 
--- The host writes `done`, `aborted` or `error` into the state when the command ends.
+local function result_of(state)
+  if state.value == nil then return state.done end
+  return state.value
+end
+
+-- The host writes `done`, `aborted`, `value` or `error` into the state when the command ends.
 local function new_handle(state)
   local handle
   local function wait(self, ...)
     check_colon(self, handle, "handle", "wait")
     call("await", state.number, ...)
     if state.error then error(state.error, 0) end
-    return state.done
+    return result_of(state)
   end
   handle = proxy("handle", function(key)
     if key == "wait" then return wait end
-    if key == "done" or key == "aborted" then return state[key] end
+    if key == "done" or key == "aborted" or key == "value" then return state[key] end
     if key ~= "error" then call("unknown", "handle field", key) end
     if state.error then call("notice", state.number) end
     return state.error
@@ -69,28 +74,38 @@ local function new_handle(state)
   return handle
 end
 
-local function new_axis(name, fields)
-  local methods, axis = {}, nil
-  for _, method in ipairs(machine.methods) do
+-- An axis or a device: its methods are the instruction table's, and an axis has fields too.
+local function new_subject(kind, name, fields)
+  local methods, subject = {}, nil
+  for _, method in ipairs(machine.methods[kind]) do
     methods[method] = function(self, ...)
-      check_colon(self, axis, name, method)
-      local result = call("axis", name, method, ...)
-      return type(result) == "table" and new_handle(result) or result
+      check_colon(self, subject, name, method)
+      local result = call(kind, name, method, ...)
+      if type(result) ~= "table" then return result end
+      if result.waited then return result_of(result) end
+      return new_handle(result)
     end
   end
-  axis = proxy(name, function(key)
-    if fields[key] then return read(fields[key]) end
-    return methods[key] or call("unknown", "axis field or method", key)
+  local what = kind .. (fields and " field or method" or " method")
+  subject = proxy(name, function(key)
+    if fields and fields[key] then return read(fields[key]) end
+    return methods[key] or call("unknown", what, key)
   end)
-  return axis
+  return subject
 end
 
-local axes = {}
-for name, fields in next, machine.axes do axes[name] = new_axis(name, fields) end
+-- Each is made when it is first used, since a machine may have many.
+local function subjects(kind, known)
+  local made = {}
+  return proxy(kind, function(name)
+    local fields = known[name] or call("unknown", kind, name)
+    made[name] = made[name] or new_subject(kind, name, fields ~= true and fields or nil)
+    return made[name]
+  end, nil, known)
+end
 
-globals.axis = proxy("axis", function(name)
-  return axes[name] or call("unknown", "axis", name)
-end, nil, axes)
+globals.axis = subjects("axis", machine.axes)
+globals.device = subjects("device", machine.devices)
 
 globals.input = proxy("input", function(name)
   return read(machine.inputs[name] or call("unknown", "input", name))

@@ -7,11 +7,12 @@ from typing import Any
 
 from lupa import lua54
 
+from takt.model.catalog import Verb
 from takt.model.errors import RefusedError, describe, unknown
-from takt.model.instructions import Code, Instruction, Parameter
+from takt.model.instructions import INSTRUCTIONS, Code, Instruction, Parameter
 from takt.scripting.run import MAX_LOG_LINE_LENGTH, refusal
 
-_MAX_OPTIONS = 16
+_MAX_OPTIONS = 64
 
 
 @dataclass(frozen=True)
@@ -41,9 +42,8 @@ def bind(line: int, instruction: Instruction, given: Sequence[object]) -> dict[s
         match given[len(required) :]:
             case [] | [None]:
                 pass
-            case [_Object("table", options)]:
-                for key, value in islice(options.items(), _MAX_OPTIONS):
-                    values[_option(instruction, from_lua(key))] = from_lua(value)
+            case [_Object("table") as options]:
+                values |= {_option(instruction, k): v for k, v in _entries(options).items()}
             case [*_, extra]:
                 raise RefusedError(
                     f"did not expect {describe(extra)}; options go in one table, as {{name = 1}}"
@@ -58,6 +58,31 @@ def bind_functions(line: int, instruction: Instruction, given: Sequence[object])
         return [_accept(instruction.parameters[0], value) for value in given]
     except RefusedError as error:
         raise refusal(line, instruction.name, error) from None
+
+
+def bind_request(verb: Verb, given: Sequence[object]) -> tuple[str, dict[str, Any], bool]:
+    """A name, then a write's value or a call's table of arguments, then a table of options."""
+    instruction = INSTRUCTIONS[verb]
+    name, second, options, *extra = *given, None, None, None
+    if verb is Verb.READ:
+        extra += [second, options]
+    if unexpected := [value for value in extra if value is not None]:
+        raise RefusedError(f"did not expect {describe(unexpected[0])}")
+    arguments = {"value": second} if verb is Verb.WRITE else _entries(second)
+    settings = _entries(options)
+    for key in settings.keys() - {"wait"}:
+        raise RefusedError(unknown("option", key, ["wait"]))
+    wait = verb is Verb.READ or instruction.parameter("wait").accept(settings.get("wait", True))
+    return str(instruction.parameter("name").accept(name)), arguments, bool(wait)
+
+
+def _entries(table: object) -> dict[Any, Any]:
+    if table is None:
+        return {}
+    if not (isinstance(table, _Object) and table.kind == "table"):
+        raise RefusedError(f"expected a table, as {{name = 1}}, not {describe(table)}")
+    items = islice(table.value.items(), _MAX_OPTIONS)
+    return {from_lua(key): from_lua(value) for key, value in items}
 
 
 def _option(instruction: Instruction, name: object) -> Parameter:

@@ -1,7 +1,7 @@
 """Checks a Lua program without running it: its syntax, and the names that it spells out."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 from takt.model.errors import InputError, Problem, unknown
@@ -33,11 +33,13 @@ def compile_lua(source: Source, layout: Layout, given: Mapping[str, Value]) -> L
     words = [token.text for token in tokens]
 
     problems = []
-    for table, names in (
-        ("axis", layout.axes),
-        ("input", layout.inputs),
-        ("output", layout.outputs),
-    ):
+    tables: dict[str, Collection[str]] = {
+        "axis": layout.axes,
+        "device": layout.devices,
+        "input": layout.inputs,
+        "output": layout.outputs,
+    }
+    for table, names in tables.items():
         # A program that uses the word in any other way may have a variable of that name.
         members = list(_members(tokens, table))
         for member in filter(None, members) if all(members) else ():

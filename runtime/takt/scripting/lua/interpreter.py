@@ -6,12 +6,13 @@ from itertools import islice
 from typing import Any
 
 from takt.ipc.breadcrumb import Breadcrumb
+from takt.model.catalog import Verb
 from takt.model.errors import RefusedError, unknown
 from takt.model.image import AXIS_FIELDS, AXIS_STATES, Layout, Signal, StaleError
-from takt.model.instructions import INSTRUCTIONS, Instruction
+from takt.model.instructions import INSTRUCTIONS, Instruction, Subject
 from takt.model.messages import Outcome
 from takt.model.values import Value
-from takt.scripting.lua.arguments import bind, bind_functions, from_lua
+from takt.scripting.lua.arguments import bind, bind_functions, bind_request, from_lua
 from takt.scripting.lua.runtime import (
     MAX_MEMORY_MIB,
     chunk_name,
@@ -25,8 +26,11 @@ from takt.scripting.run import MAX_LOG_LINE_LENGTH, Handle, ProgramError, Run, T
 UNITS_PER_MS = 300
 """A scan's budget, for each millisecond of program_timeout_ms. See sandbox.lua for the unit."""
 
-_METHODS = [name for name, each in INSTRUCTIONS.items() if each.on_axis]
-_FUNCTIONS = [name for name, each in INSTRUCTIONS.items() if not (each.on_axis or each.lua)]
+_METHODS = {
+    str(subject): [name for name, each in INSTRUCTIONS.items() if each.subject is subject]
+    for subject in Subject
+}
+_FUNCTIONS = [name for name, each in INSTRUCTIONS.items() if not (each.subject or each.lua)]
 _WITHHELD = {"io", "os", "python", "debug", "coroutine", "package", "collectgarbage"}
 _WITHHELD |= {"require", "load", "loadfile", "dofile"}
 _FATAL_CAUSES = {
@@ -110,6 +114,8 @@ class _LuaInterpreter:
         match [request, *map(from_lua, arguments)]:
             case [b"axis", axis, name, *given]:
                 return (yield from self._axis_method(line, axis, INSTRUCTIONS[name], given))
+            case [b"device", device, name, *given]:
+                return (yield from self._device_method(line, device, Verb(name), given))
             case [b"function", name, *given]:
                 yield from self._function(line, INSTRUCTIONS[name], given)
             case [b"output", name, value]:
@@ -141,6 +147,18 @@ class _LuaInterpreter:
             raise refusal(line, f"{instruction.name} on axis {axis}", error) from None
         return (yield from self._run.wait_for(line, handle)) if wait else self._state_of(handle)
 
+    def _device_method(self, line: int, device: str, verb: Verb, given: list[Any]) -> Task[object]:
+        try:
+            name, arguments, wait = bind_request(verb, given)
+            handle = self._run.request(line, device, verb, name, arguments)
+        except RefusedError as error:
+            raise refusal(line, f"{verb} on {device}", error) from None
+        state = self._state_of(handle)
+        if wait:
+            yield from self._run.wait_for(line, handle)
+            state[b"waited"] = True
+        return state
+
     def _state_of(self, handle: Handle) -> Any:
         state = self._table({"number": handle.number, "done": False, "aborted": False})
 
@@ -149,6 +167,7 @@ class _LuaInterpreter:
                 state[b"error"] = self._message(handle.line, handle.error)
             else:
                 state[handle.outcome.encode()] = True
+                state[b"value"] = self._table([handle.value])[1]
 
         handle.on_finish = finish
         return state
@@ -183,8 +202,10 @@ class _LuaInterpreter:
             "axis": [*layout.axes],
             "input": [*layout.inputs],
             "output": [*layout.outputs],
-            "axis field or method": [*AXIS_FIELDS, *_METHODS],
-            "handle field": ["wait", "done", "aborted", "error"],
+            "axis field or method": [*AXIS_FIELDS, *_METHODS["axis"]],
+            "device": [*layout.devices],
+            "device method": _METHODS["device"],
+            "handle field": ["wait", "done", "aborted", "error", "value"],
         }[what]
 
 
@@ -212,6 +233,7 @@ def _describe_machine(layout: Layout, program: LuaProgram) -> dict[str, object]:
         },
         "inputs": {name: place(signal) for name, signal in layout.inputs.items()},
         "outputs": {name: place(output.signal) for name, output in layout.outputs.items()},
+        "devices": dict.fromkeys(layout.devices, True),
         "states": AXIS_STATES,
         "methods": _METHODS,
         "functions": _FUNCTIONS,

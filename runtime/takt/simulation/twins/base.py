@@ -21,13 +21,33 @@ class Puppet(Protocol):
 
 
 class Twin(ABC):
-    """Registered under its driver's name in the entry-point group `takt.twins`."""
+    """Registered under its driver's name in the entry-point group `takt.twins`.
+
+    | link | `receive` gets | `poll` gives |
+    |---|---|---|
+    | CAN | the frames of its `addresses`, other twins' too | frames |
+    | UDP | each datagram | datagrams |
+    | TCP | the stream, cut anywhere | bytes for the stream |
+    | serial | all on the line but its own bytes, cut anywhere, as each part ends | bytes |
+    | I2C | nothing: see `transfer` | nothing |
+
+    Outside CAN a frame's address means nothing. Every twin has the faults `silent`, in which it
+    neither hears nor speaks, and `power_cycle`.
+    """
 
     faults: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, config: Device) -> None:
         self.addresses: Collection[int] = ()
-        """The addresses of the frames that it listens to."""
+        """On CAN and I2C. It is read anew for each frame, and so may change."""
+
+    @classmethod
+    def for_device(cls, config: Device) -> "Twin":
+        """A family that has a class for each protocol chooses here."""
+        return cls(config)
+
+    def meet(self, neighbours: Sequence["Twin"]) -> None:  # noqa: B027 - Most need none.
+        """Before the first frame: all twins on the link, this one too."""
 
     @abstractmethod
     def receive(self, frame: Frame, now_ns: int) -> None: ...
@@ -35,6 +55,10 @@ class Twin(ABC):
     @abstractmethod
     def poll(self, now_ns: int) -> Sequence[tuple[int, Frame]]:
         """Live until `now_ns`. Returns the frames due by then, each with the time it was due."""
+
+    def transfer(self, written: bytes, read_length: int, now_ns: int) -> bytes | None:
+        """One I2C transaction at its address. Returns the bytes read, or None for a NACK."""
+        return None
 
     @abstractmethod
     def inject(self, fault: str, now_ns: int) -> None: ...

@@ -18,12 +18,12 @@ class Bench:
             if device.driver not in points:
                 cause = f"its driver, {device.driver}, comes without a twin"
                 raise InputError(Problem(f"device {name}", None, cause))
-            self.twins[name] = points[device.driver].load()(device)
+            self.twins[name] = points[device.driver].load().for_device(device)
 
         self.buses = {
             link: TwinBus(
                 [twin for name, twin in self.twins.items() if machine.devices[name].link == link],
-                config.frame_time_s,
+                config.frame_time_s(),
             )
             for link, config in machine.links.items()
         }

@@ -4,76 +4,16 @@ import random
 
 import pytest
 
-from takt.cycle.engine import Engine
-from takt.links.base import Frame, Link
-from takt.simulation.twins.bench import Bench
+from takt.links.base import Frame
+from tests.drivers.rig import MS, Rig
 from tests.support import motor_table
 
-MS = 1_000_000
 
-
-class Tap(Link):
-    def __init__(self, bus):
-        self.bus = bus
-        self.sent = []
-        self.pass_request = lambda data: True
-        self.mangle_reply = lambda frame: [frame]
-        self.injected = []
-
-    def send(self, frames, now_ns):
-        self.sent += [frame.data for frame in frames]
-        self.bus.send([frame for frame in frames if self.pass_request(frame.data)], now_ns)
-
-    def receive(self, now_ns):
-        injected, self.injected = self.injected, []
-        return injected + [
-            f for frame in self.bus.receive(now_ns) for f in self.mangle_reply(frame)
-        ]
-
-    def close(self):
-        self.bus.close()
-
-    def count(self, command):
-        return sum(data[0] == command for data in self.sent)
-
-
-class MotorRig:
+class MotorRig(Rig):
     def __init__(self, machine):
-        bench = Bench(machine)
-        self.twin = bench.twins["dx"]
-        self.tap = Tap(bench.buses["bus"])
-        self.engine = Engine(machine, {"bus": self.tap})
-        self.axis = self.engine.axes["x"]
-        self.driver = self.engine.devices.drivers["dx"]
-        self.dynamics = self.axis.limits.dynamics
-        self.now_ns = 0
+        super().__init__(machine, device="dx")
         self.angles = []
-
-    def run(self, ms):
-        for _ in range(ms * MS // self.engine.machine.cycle_ns):
-            self.engine.scan(self.now_ns)
-            self.angles.append(self.twin.servo.position)
-            self.now_ns += self.engine.machine.cycle_ns
-
-    def until(self, condition):
-        """Returns the milliseconds that it took."""
-        began_ns = self.now_ns
-        while not condition():
-            assert self.now_ns - began_ns < 10_000 * MS
-            self.run(self.engine.machine.cycle_ns // MS)
-        return (self.now_ns - began_ns) // MS
-
-    def do(self, job):
-        self.until(lambda: job.outcome != "running")
-        assert job.outcome == "done", job.error
-
-    def connected(self):
-        self.until(lambda: self.driver.feedback.online)
-        return self
-
-    def enabled(self):
-        self.connected().do(self.axis.enable())
-        return self
+        self.after_scan = lambda: self.angles.append(self.twin.servo.position)
 
     def cruising(self):
         self.enabled().do(self.axis.move_velocity(50, self.dynamics))

@@ -1,0 +1,64 @@
+"""Checks that the devices on each link can live together."""
+
+import difflib
+
+from takt.model.device import Device
+from takt.model.errors import unknown
+from takt.model.links import CanLinkConfig, NetworkLinkConfig
+from takt.model.machine import Machine
+from takt.model.schema import Findings, second_claims
+
+
+def check_links(machine: Machine) -> Findings:
+    yield from second_claims((("links", name), x.endpoint) for name, x in machine.links.items())
+    for name, link in machine.links.items():
+        devices = {key: device for key, device in machine.devices.items() if device.link == name}
+        alone = isinstance(link, NetworkLinkConfig)
+        if len(devices) > 1 and (alone or any(d.address() is None for d in devices.values())):
+            first, second, *_ = devices
+            yield ("devices", second, "link"), f"{first} and {second} need a link each"
+        elif findings := list(_check_places(name, devices)):
+            yield from findings
+        else:
+            yield from _check_can_ids(devices)
+        if isinstance(link, CanLinkConfig):
+            yield from _check_python_can(name, link)
+        if (load := machine.bus_load(name)) > 1:
+            fixes = "raise their period_ms or the link's speed, or move some to another link"
+            yield ("links", name), f"its devices need {load:.0%} of the bus; {fixes}"
+
+
+def _check_places(link: str, devices: dict[str, Device]) -> Findings:
+    return second_claims(
+        (("devices", name), f"{device.place()} on link {link}") for name, device in devices.items()
+    )
+
+
+def _check_can_ids(devices: dict[str, Device]) -> Findings:
+    owners: dict[int, tuple[str, str]] = {}
+    for name, device in devices.items():
+        for can_id, use in device.can_ids().items():
+            owner, its_use = owners.setdefault(can_id, (name, use))
+            other = devices[owner]
+            # Devices of one family and address are modules of one node, and share its ids.
+            if (other.driver, other.address()) != (device.driver, device.address()):
+                cause = (
+                    f"CAN id 0x{can_id:03X} would be both its {use} and {owner}'s {its_use}; "
+                    f"give {name} or {owner} another id, or a link of its own"
+                )
+                yield ("devices", name, "id"), cause
+                break
+
+
+def _check_python_can(name: str, link: CanLinkConfig) -> Findings:
+    from can import VALID_INTERFACES  # Slow to import, and a machine without CAN needs none.
+
+    path = ("links", name)
+    if link.interface == "udp_multicast":
+        yield (*path, "interface"), "would send setpoints to the network, which is not a CAN bus"
+    elif link.interface not in VALID_INTERFACES:
+        yield (*path, "interface"), unknown("interface", link.interface, sorted(VALID_INTERFACES))
+    # python-can ignores keys that it does not know, so a misspelt one of ours would be lost.
+    for key in link.model_extra or ():
+        if meant := difflib.get_close_matches(key, CanLinkConfig.model_fields, n=1, cutoff=0.8):
+            yield (*path, key), unknown("key", key, meant)

@@ -1,0 +1,31 @@
+"""Finds the CANopen nodes on a link by reading their identities."""
+
+from collections.abc import Iterator
+
+from takt.drivers.base import Ask
+from takt.drivers.canopen import sdo
+from takt.drivers.canopen.protocol import IDENTITY, NODE_IDS, Cob, Entry, Identity
+from takt.links.base import Frame
+
+
+def identities(ask: Ask, vendor: int | None = None) -> Iterator[tuple[int, Identity]]:
+    """For `Driver.scan`: each node's id and identity, with 0 for the parts that it lacks.
+
+    A node in the NMT state stopped has no SDO server, and is not found.
+    """
+    vendor_entry, *others = IDENTITY
+    for node_id in NODE_IDS:
+        found = _read(ask, node_id, vendor_entry)
+        if found is not None and vendor in (None, found):
+            yield node_id, Identity(found, *(_read(ask, node_id, each) or 0 for each in others))
+
+
+def _read(ask: Ask, node_id: int, entry: Entry) -> int | None:
+    request = sdo.upload_request(entry)
+
+    def fits(frame: Frame) -> bool:
+        return frame.address == Cob.SDO_REPLY + node_id and sdo.answers(frame.data, request)
+
+    if (reply := ask(Frame(Cob.SDO_REQUEST + node_id, request), fits)) is None:
+        return None
+    return int.from_bytes(sdo.expedited_data(reply.data, entry) or b"", "little")

@@ -1,0 +1,153 @@
+"""Reads and writes a node's object dictionary, in expedited and segmented transfers."""
+
+import struct
+from collections import deque
+from collections.abc import Callable
+from typing import TypeVar
+
+from takt.drivers.canopen.errors import (
+    ABORT_OUT_OF_MEMORY,
+    ABORT_TIMEOUT,
+    AbortError,
+    CanopenError,
+    NoAnswerError,
+)
+from takt.drivers.canopen.protocol import Cob, Datum, Entry, Type
+from takt.drivers.conversation import Conversation, Steps
+from takt.links.base import Frame
+
+T = TypeVar("T")
+
+_DOWNLOAD_SEGMENT, _DOWNLOAD, _UPLOAD, _UPLOAD_SEGMENT, _ABORT = 0x00, 0x20, 0x40, 0x60, 0x80
+_REPLY_TO = {_DOWNLOAD_SEGMENT: 0x20, _DOWNLOAD: 0x60, _UPLOAD: 0x40, _UPLOAD_SEGMENT: 0x00}
+_COMMAND, _TOGGLE, _EXPEDITED, _SIZED, _LAST = 0xE0, 0x10, 0x02, 0x01, 0x01
+_SEGMENT_BYTES = 7
+_LONGEST_UPLOAD = 4096
+_TRIES = 3
+
+
+def upload_request(entry: Entry) -> bytes:
+    return _initiate(_UPLOAD, entry)
+
+
+def answers(reply: bytes, asked: bytes) -> bool:
+    """A reply about another object, or with the other toggle bit, is a late or repeated one."""
+    if len(reply) != 8:
+        return False
+    command, is_abort = asked[0] & _COMMAND, reply[0] == _ABORT
+    fits = reply[0] & _COMMAND == _REPLY_TO[command]
+    if command in (_DOWNLOAD, _UPLOAD):
+        return (fits or is_abort) and reply[1:4] == asked[1:4]
+    return is_abort or (fits and not (reply[0] ^ asked[0]) & _TOGGLE)
+
+
+def expedited_data(reply: bytes, entry: Entry) -> bytes | None:
+    """The value in the reply to an upload request, unless it aborts or announces segments."""
+    if reply[0] == _ABORT or not reply[0] & _EXPEDITED:
+        return None
+    if reply[0] & _SIZED:
+        return reply[4 : 8 - (reply[0] >> 2 & 3)]
+    return reply[4:] if entry.type in (Type.TEXT, Type.BYTES) else reply[4 : 4 + entry.type.size]
+
+
+def _initiate(command: int, entry: Entry, data: bytes = b"") -> bytes:
+    return struct.pack("<BHB4s", command, entry.object, entry.sub, data)
+
+
+class SdoClient:
+    """Each method is a sequence, for `yield from`, and raises a CanopenError if it fails.
+
+    Several sequences may use it at once, and get their turns in order. One that is closed or
+    dropped gives up its turn.
+    """
+
+    def __init__(self, node_id: int, talk: Conversation[Frame]) -> None:
+        self._address = Cob.SDO_REQUEST + node_id
+        self._talk = talk
+        self._turns: deque[object] = deque()
+
+    def read(self, entry: Entry) -> Steps[Datum]:
+        data = yield from self._transfer(lambda: self._upload(entry), _TRIES)
+        if entry.type is Type.F32 and len(data) != entry.type.size:
+            raise CanopenError(f"gives {len(data)} bytes for {entry}, which should have 4")
+        return entry.type.decode(data)
+
+    def read_int(self, entry: Entry) -> Steps[int]:
+        return int((yield from self.read(entry)))
+
+    def write(
+        self, entry: Entry, value: Datum, *, tries: int = _TRIES, patience_ns: int | None = None
+    ) -> Steps[None]:
+        """Give `tries=1` for what must not happen twice, and `patience_ns` for what is slow."""
+        data = entry.type.encode(value)
+        yield from self._transfer(lambda: self._download(entry, data, patience_ns), tries)
+
+    def ensure(self, entry: Entry, value: Datum) -> Steps[bool]:
+        """Write only if the node has another value. Returns whether it had."""
+        if (yield from self.read(entry)) == entry.type.decode(entry.type.encode(value)):
+            return False
+        yield from self.write(entry, value)
+        return True
+
+    def _transfer(self, attempt: Callable[[], Steps[T]], tries: int) -> Steps[T]:
+        """A lost segment cannot be asked for again, so each try begins at the beginning."""
+        turn = object()
+        self._turns.append(turn)
+        try:
+            while self._turns[0] is not turn:
+                yield
+            for _ in range(tries - 1):
+                try:
+                    return (yield from attempt())
+                except NoAnswerError:
+                    continue
+            return (yield from attempt())
+        finally:
+            self._turns.remove(turn)
+
+    def _upload(self, entry: Entry) -> Steps[bytes]:
+        reply = yield from self._exchange("read", entry, upload_request(entry))
+        if (data := expedited_data(reply, entry)) is not None:
+            return data
+        size = int.from_bytes(reply[4:], "little") if reply[0] & _SIZED else None
+        data, toggle = b"", 0
+        for _ in range(_LONGEST_UPLOAD // _SEGMENT_BYTES + 1):
+            reply = yield from self._exchange("read", entry, bytes([_UPLOAD_SEGMENT | toggle]))
+            data += reply[1 : 8 - (reply[0] >> 1 & 7)]
+            toggle ^= _TOGGLE
+            if reply[0] & _LAST:
+                if size not in (None, len(data)):
+                    raise CanopenError(f"gives {len(data)} bytes for {entry}, and announced {size}")
+                return data
+        self._abort(entry, ABORT_OUT_OF_MEMORY)
+        raise CanopenError(f"gives more than {_LONGEST_UPLOAD} bytes for {entry}")
+
+    def _download(self, entry: Entry, data: bytes, patience_ns: int | None) -> Steps[None]:
+        if 0 < len(data) <= 4:
+            command = _DOWNLOAD | (4 - len(data)) << 2 | _EXPEDITED | _SIZED
+            yield from self._exchange("write", entry, _initiate(command, entry, data), patience_ns)
+            return
+        size = len(data).to_bytes(4, "little")
+        yield from self._exchange("write", entry, _initiate(_DOWNLOAD | _SIZED, entry, size))
+        for number, start in enumerate(range(0, max(1, len(data)), _SEGMENT_BYTES)):
+            part = data[start : start + _SEGMENT_BYTES]
+            is_last = start + _SEGMENT_BYTES >= len(data)
+            command = number % 2 * _TOGGLE | (_SEGMENT_BYTES - len(part)) << 1 | is_last
+            yield from self._exchange("write", entry, bytes([command]) + part, patience_ns)
+
+    def _exchange(
+        self, action: str, entry: Entry, request: bytes, patience_ns: int | None = None
+    ) -> Steps[bytes]:
+        frame = Frame(self._address, request.ljust(8, b"\0"))
+        self._talk.say(frame)
+        reply = yield from self._talk.listen(frame, patience_ns or self._talk.retry_ns)
+        if reply is None:
+            if request[0] & _COMMAND in (_DOWNLOAD_SEGMENT, _UPLOAD_SEGMENT):
+                self._abort(entry, ABORT_TIMEOUT)
+            raise NoAnswerError(f"does not answer a request to {action} {entry}")
+        if reply.data[0] == _ABORT:
+            raise AbortError(action, entry, int.from_bytes(reply.data[4:], "little"))
+        return reply.data
+
+    def _abort(self, entry: Entry, code: int) -> None:
+        self._talk.say(Frame(self._address, _initiate(_ABORT, entry, code.to_bytes(4, "little"))))

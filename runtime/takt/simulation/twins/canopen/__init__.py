@@ -1,0 +1,1 @@
+"""A CANopen slave for twins to build on. Begin with `slave.Slave`."""

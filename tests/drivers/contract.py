@@ -150,6 +150,16 @@ class DriverContract:
         rig.until(lambda: rig.engine.is_off)
         rig.until(lambda: not self.has_power(rig.twin), within_ms=50)
 
+    def test_a_new_driver_stops_a_drive_that_was_left_moving(self, rig):
+        """As after the death of the cycle process."""
+        self.in_motion(rig)
+        rig.take_over()
+        rig.scan()
+        assert not rig.driver.feedback.online or not rig.engine.is_off
+        rig.connected().until(lambda: rig.engine.is_off)
+        rig.until(lambda: not self.has_power(rig.twin), within_ms=50)
+        assert rig.axis.state == "disabled"
+
     def test_a_fault_is_put_in_words_and_reset(self, rig):
         self.in_motion(rig)
         rig.twin.inject(self.fault[0], rig.now_ns)

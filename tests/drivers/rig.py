@@ -49,15 +49,20 @@ class Rig:
         self.config = machine.devices[device]
         self.twin = self.bench.twins[device]
         self.tap = Tap(self.bench.buses[self.config.link])
-        self.engine = Engine(machine, {**self.bench.buses, self.config.link: self.tap})
-        self.driver = self.engine.devices.drivers[device]
         self.timing = self.config.timing(machine.cycle_ns)
         self.axis_name = next((n for n, a in machine.axes.items() if a.device == device), None)
+        self.machine = machine
+        self.now_ns = 0
+        self.after_scan = lambda: None
+        self.take_over()
+
+    def take_over(self):
+        """Put a new engine, with new drivers, in charge of the same twins."""
+        self.engine = Engine(self.machine, {**self.bench.buses, self.config.link: self.tap})
+        self.driver = self.engine.devices.drivers[self.device]
         if self.axis_name:
             self.axis = self.engine.axes[self.axis_name]
             self.dynamics = self.axis.limits.dynamics
-        self.now_ns = 0
-        self.after_scan = lambda: None
 
     def scan(self):
         self.engine.scan(self.now_ns)

@@ -1,5 +1,6 @@
 """Named inputs and outputs: between the drivers' channels and the image."""
 
+import math
 from collections.abc import Mapping
 
 from takt.drivers.base import Driver
@@ -14,8 +15,9 @@ class Signals:
         self._layout = layout
         self._image = image
         self._inputs = [
-            (layout.inputs[name], drivers[config.device].channels, config)
+            (signal.slot, signal.online_slot or 0, drivers[config.device], config)
             for name, config in machine.inputs.items()
+            for signal in [layout.inputs[name]]
         ]
         self._outputs = [
             (layout.outputs[name].signal.slot, drivers[config.device].channels, config)
@@ -28,11 +30,13 @@ class Signals:
         self.write()
 
     def read(self) -> None:
-        """An input whose device does not answer keeps its last value, and is stale."""
+        """An input whose device does not answer, or gives NaN, keeps its value and is stale."""
         image = self._image
-        for signal, channels, config in self._inputs:
-            if not signal.is_stale(image):
-                image[signal.slot] = config.from_raw(channels.get(config.channel, 0.0))
+        for slot, fresh_slot, driver, config in self._inputs:
+            raw = driver.channels.get(config.channel, 0.0)
+            image[fresh_slot] = fresh = driver.feedback.available and not math.isnan(raw)
+            if fresh:
+                image[slot] = config.from_raw(raw)
 
     def write(self) -> None:
         for slot, channels, config in self._outputs:

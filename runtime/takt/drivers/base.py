@@ -42,7 +42,8 @@ class Driver(ABC):
         """To be taken from the left and ended. The cycle fails those that take too long, and all
         when the device is lost; such a one may be dropped at any point."""
         self.channels: dict[str, float] = {}
-        """Raw values. The driver writes its inputs here, and the cycle the outputs in use."""
+        """Raw values. The driver writes its inputs here, NaN for one that is unknown, and the
+        cycle the outputs in use."""
         self.inputs_in_use: Collection[str] = ()
         """The input channels that the machine file names. Others need not be polled."""
         self.addresses: Collection[int] = ()

@@ -15,6 +15,8 @@ from takt.model.schema import Label, Positive, Section, unquote
 from takt.model.values import Kind, Value, to_text
 
 NS_PER_MS = 1_000_000
+HOST_HEARTBEAT = "host heartbeat"
+"""The one use of a CAN identifier that devices may share."""
 _PERIODS_PER_TIMEOUT = 5
 
 Milliseconds = Annotated[Positive, Field(le=60_000)]

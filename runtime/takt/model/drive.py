@@ -65,6 +65,12 @@ class DriveMotion(Job):
     """Set by the driver: it is at its velocity (in `move_to` too) or torque, or taken up."""
     stop_deceleration: float | None = None
     """Set by the axis: come to rest, as nearly at this rate as the drive can."""
+    urgent: bool = False
+    """Set by the axis: the stop is for a fault, an interlock or an operator."""
+    approaching: bool = False
+    """Set by the driver while it makes for a start that lies beyond a soft limit."""
+    rests_at: float | None = None
+    """Set by a Control.PROFILE driver as it finishes: the setpoint that the drive now holds."""
 
 
 class PowerDemand(Enum):
@@ -93,6 +99,8 @@ class Demand:
     velocity: float = 0.0
     """The command of a Control.VELOCITY drive, and a feed-forward for a Control.POSITION one."""
     velocity_limit: float = 0.0
+    acceleration: float = 0.0
+    """The axis's limit for ordinary moves."""
     acceleration_limit: float = 0.0
     """The higher of the axis's acceleration and its stop_deceleration."""
     motion: DriveMotion | None = None

@@ -60,7 +60,7 @@ class Signal(NamedTuple):
     slot: int
     kind: Kind
     online_slot: int | None = None
-    """The slot that says whether its device answers, if the signal can go stale."""
+    """The slot that says whether it is fresh, if the signal can go stale."""
 
     def read(self, image: Image) -> Value:
         """The last known value."""
@@ -75,7 +75,7 @@ class Signal(NamedTuple):
 
 class StaleError(RefusedError):
     def __init__(self, signal: str) -> None:
-        super().__init__(f"{signal} is stale: its device does not answer")
+        super().__init__(f"{signal} is stale: its device gives no value for it")
 
 
 class AxisSignals(NamedTuple):

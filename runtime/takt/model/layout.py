@@ -20,8 +20,7 @@ def lay_out(machine: Machine) -> Layout:
         able = machine.devices[axis.device].capabilities
         layout.axes[name] = AxisSignals(fields, axis.motion_limits(able), inabilities(axis, able))
     for name, source in machine.inputs.items():
-        online = layout.online_slots[source.device]
-        layout.inputs[name] = Signal(name, next(slots), machine.signal_kind(source), online)
+        layout.inputs[name] = Signal(name, next(slots), machine.signal_kind(source), next(slots))
     for name, sink in machine.outputs.items():
         online = layout.online_slots[sink.device]
         signal = Signal(name, next(slots), machine.signal_kind(sink), online)

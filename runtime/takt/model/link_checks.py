@@ -2,7 +2,7 @@
 
 import difflib
 
-from takt.model.device import Device
+from takt.model.device import HOST_HEARTBEAT, Device
 from takt.model.errors import unknown
 from takt.model.links import CanLinkConfig, NetworkLinkConfig
 from takt.model.machine import Machine
@@ -41,7 +41,8 @@ def _check_can_ids(devices: dict[str, Device]) -> Findings:
             owner, its_use = owners.setdefault(can_id, (name, use))
             other = devices[owner]
             # Devices of one family and address are modules of one node, and share its ids.
-            if (other.driver, other.address()) != (device.driver, device.address()):
+            one_node = (other.driver, other.address()) == (device.driver, device.address())
+            if not one_node and not use == its_use == HOST_HEARTBEAT:
                 cause = (
                     f"CAN id 0x{can_id:03X} would be both its {use} and {owner}'s {its_use}; "
                     f"give {name} or {owner} another id, or a link of its own"

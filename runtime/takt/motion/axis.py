@@ -64,6 +64,7 @@ class Axis:
         self._job_age_ns = 0
         demand.velocity_limit = config.limits.velocity * abs(config.scale)
         hardest = max(config.limits.acceleration, self._stop_deceleration)
+        demand.acceleration = config.limits.acceleration * abs(config.scale)
         demand.acceleration_limit = hardest * abs(config.scale)
         self._fence_in()
 
@@ -207,7 +208,7 @@ class Axis:
         self._finish(Outcome.ABORTED)
         if self.moving:
             self._generator.brake(self._stop_deceleration)
-            self._lead.stop(self._in_device_units(self._stop_deceleration))
+            self._lead.stop(self._in_device_units(self._stop_deceleration), urgent=True)
             self._motion = AxisState.STOPPING
         if then_disable or not self.enabled:
             self._power_down_at_rest()
@@ -291,7 +292,7 @@ class Axis:
             and (self._feedback.power is not PowerState.READY or self._will_not_stop())
         ):
             # The drive cannot follow the ramp, and must not come back in the middle of it.
-            self._power_down(PowerDemand.CUT)
+            self._power_down(PowerDemand.CUT if self._will_not_stop() else PowerDemand.OFF)
         lead, generator = self._lead, self._generator
         self._sample_age_ns = max(
             now_ns - self._feedback.sampled_ns, self._sample_age_ns * 15 // 16
@@ -412,12 +413,14 @@ class Axis:
         generator.mirror(self.position)
         self._led_velocity = velocity = self._tracking.measure_velocity()
         lead.collect(self._cycle_ns)
+        if lead.rests_at is not None:
+            generator.mirror(self._tracking.from_device(lead.rests_at))
         if order and (ended := lead.ended):
             if self._job:
                 self._job.value = ended.value
             if order.homes and ended.outcome is Outcome.DONE:
                 self._define(self._config.homing.position)
-        elif order and order.watched:
+        elif lead.is_watched:
             # The feedback is old, and a stop takes as long again to reach the drive.
             blind_s = 2 * (self._sample_age_ns + self._cycle_ns) / 1e9
             rest = self.position + velocity * (

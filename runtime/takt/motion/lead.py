@@ -38,6 +38,8 @@ class Lead:
         """What the drive is doing, unless it has been told to stop."""
         self.ended: Job | None = None
         """The motion that has ended in this cycle without being told to."""
+        self.rests_at: float | None = None
+        """The setpoint that a drive holds by itself, if it has told."""
         self.stopping_ns = 0
         self._demand = demand
         self._waiting: Order | None = None
@@ -55,27 +57,33 @@ class Lead:
         motion = self._demand.motion
         return self.order is not None and motion is not None and motion.reached
 
+    @property
+    def is_watched(self) -> bool:
+        motion = self._demand.motion
+        return bool(self.order and self.order.watched and motion and not motion.approaching)
+
     def pursue(self, order: Order, deceleration: float) -> None:
         if not (self.order and order.can_replace(self.order)):
             self.stop(deceleration)
         self._waiting = order
 
-    def stop(self, deceleration: float) -> None:
+    def stop(self, deceleration: float, *, urgent: bool = False) -> None:
         self.order = self._waiting = None
         if motion := self._demand.motion:
+            motion.urgent |= urgent
             motion.stop_deceleration = max(deceleration, motion.stop_deceleration or 0.0)
 
     def pause(self, deceleration: float) -> bool:
         """Returns whether the motion can go on afterwards."""
         kept = self._waiting or (self.order if self.order and self.order.can_be_repeated else None)
         lost = self.order is not None and kept is None
-        self.stop(deceleration)
+        self.stop(deceleration, urgent=True)
         self._waiting, self.paused = kept, True
         return not lost
 
     def drop(self) -> None:
         """The drive has lost its power, and with it the motion."""
-        self.order = self._waiting = self._demand.motion = None
+        self.order = self._waiting = self._demand.motion = self.rests_at = None
 
     def collect(self, elapsed_ns: int) -> None:
         """Take back a motion that the driver has ended."""
@@ -85,6 +93,7 @@ class Lead:
         if motion and not motion.running:
             if self.order or motion.outcome is Outcome.FAILED:
                 self.ended = motion
+            self.rests_at = motion.rests_at
             self.order = self._demand.motion = None
 
     def issue(self) -> None:
@@ -94,4 +103,4 @@ class Lead:
             self._demand.motion = DriveMotion(
                 name=order.name, arguments=dict(order.arguments), from_catalog=order.from_catalog
             )
-            self.order, self._waiting = order, None
+            self.order, self._waiting, self.rests_at = order, None, None

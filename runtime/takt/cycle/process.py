@@ -15,7 +15,8 @@ from takt.ipc.channel import Channel
 from takt.ipc.child import STOP_SIGNALS, inherit
 from takt.links.opening import open_link
 from takt.model.machine import Machine
-from takt.model.messages import Answer, Ask, Control, Request, Sample, Snapshot, Start
+from takt.model.messages import Answer, Ask, Control, Operate, Request, Sample, Snapshot, Start
+from takt.model.values import Value
 
 _REPORT_PERIOD_NS = 20_000_000
 _LINGER_NS = 50_000_000
@@ -27,6 +28,7 @@ class Setup(NamedTuple):
     machine: Machine
     handover_fd: int
     """Each datagram here carries a new program host: its socket and its breadcrumb."""
+    retained: dict[str, Value] | None = None
 
 
 class _Loop:
@@ -81,7 +83,7 @@ class _Loop:
         match request:
             case Start() if not self._stopping:
                 self._engine.runs.start(request)
-            case Ask(ticket, command):
+            case Ask(ticket, Operate() as command):
                 self._outbox.append(Answer(ticket, self._engine.operate(command)))
             case Control.BEGIN_TRACE:
                 self._tracing = True
@@ -114,7 +116,7 @@ class _Loop:
 
 def main(build: Callable[[Machine], Engine]) -> None:
     logging.disable()  # A library's log line could block on a full pipe.
-    (machine, handover_fd), service_socket = inherit()
+    (machine, handover_fd, *_), service_socket = inherit()
     handover = socket.socket(fileno=handover_fd)
     handover.setblocking(False)
     engine = build(machine)

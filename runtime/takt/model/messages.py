@@ -1,13 +1,19 @@
 """Everything that one process says to another. No other class can cross a channel."""
 
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from takt.model.catalog import Reading
 from takt.model.values import Value
 
 
-class Outcome(StrEnum):
+class _Word(StrEnum):
+    def __reduce_ex__(self, protocol: object) -> tuple[Any, ...]:
+        """Early releases of Python 3.11 would pickle a call of getattr, which no channel takes."""
+        return type(self), (self.value,)
+
+
+class Outcome(_Word):
     """How a command or a run of a program stands."""
 
     RUNNING = "running"
@@ -96,22 +102,72 @@ class Start(NamedTuple):
     file: str
     payload: bytes
     """The compiled program. Only the host looks inside."""
+    version: int = 0
+    """In the store, or 0 for a file from disk."""
 
 
-class Operate(StrEnum):
+class Replace(NamedTuple):
+    """The run of the same file hands over to this at its next switch_point."""
+
+    successor: Start
+
+
+class StopRun(NamedTuple):
+    file: str
+
+
+class Operate(_Word):
     STOP = "stop"
     RESET = "reset"
+    HOLD = "hold"
     RESUME = "resume"
 
 
+class Override(NamedTuple):
+    """Scales the velocity of every move and path of the machine."""
+
+    factor: float
+
+
+class ManualCommand(NamedTuple):
+    """For an axis that no program owns."""
+
+    axis: str
+    instruction: str
+    arguments: dict[str, Value]
+
+
+class ManualRequest(NamedTuple):
+    device: str
+    verb: str
+    name: str
+    arguments: dict[str, Value]
+
+
+class Jog(NamedTuple):
+    """The axis halts unless another comes within `JOG_LEASE_NS`. Velocity 0 halts it at once."""
+
+    axis: str
+    velocity: float
+
+
+JOG_LEASE_NS = 300_000_000
+
+OperatorCommand = (
+    Operate | Start | Replace | StopRun | Override | ManualCommand | ManualRequest | Jog
+)
+
+
 class Ask(NamedTuple):
-    """An operator's command. An Answer with the same ticket follows."""
+    """An operator's command. One Answer with the same ticket follows."""
 
     ticket: int
-    command: Operate
+    command: OperatorCommand
+    wait: bool = False
+    """Answer a manual command or request when it has ended, not when it has been accepted."""
 
 
-class Control(StrEnum):
+class Control(_Word):
     BEGIN_TRACE = "begin_trace"
     SHUT_DOWN = "shut_down"
 
@@ -125,9 +181,16 @@ Request = Start | Ask | Control
 class Answer(NamedTuple):
     ticket: int
     refusal: str | None
+    value: Reading = None
 
 
-class Severity(StrEnum):
+class Retained(NamedTuple):
+    """Retained variables that have a new value. None removes one."""
+
+    changes: dict[str, Value | None]
+
+
+class Severity(_Word):
     PROGRAM = "program"
     INFO = "info"
     WARNING = "warning"
@@ -152,6 +215,12 @@ class RunStatus(NamedTuple):
     line: int
     outcome: Outcome
     cause: str
+    number: int = 0
+    version: int = 0
+    waiting_for: str = ""
+    duration_s: float = 0.0
+    successor: int | None = None
+    """The version that is to take over at the next switch_point."""
 
 
 class InterlockStatus(NamedTuple):
@@ -170,6 +239,8 @@ class Status(NamedTuple):
     host_ready: bool
     hosts_lost: int
     at_rest: bool
+    held: bool = False
+    override: float = 1.0
 
     @property
     def faulted(self) -> bool:

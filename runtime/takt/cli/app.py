@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from takt.cli import remote, run_command
+from takt.cli.arguments import MachineFile, Panel, Parameters, ProgramFiles, TraceFile, finish
 from takt.model.errors import InputError
 
 app = typer.Typer(
@@ -14,15 +16,6 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-
-MachineFile = Annotated[Path, typer.Argument(metavar="MACHINE", help="The machine file.")]
-ProgramFiles = typer.Argument(metavar="PROGRAM...", help="Lua or YAML programs.")
-Parameters = Annotated[
-    list[str] | None, typer.Option("--param", metavar="K=V", help="Set a program's parameter.")
-]
-TraceFile = Annotated[
-    Path | None, typer.Option("--trace", metavar="F.csv", help="Write a row for each cycle.")
-]
 
 
 def _show_version(wanted: bool) -> None:
@@ -42,7 +35,7 @@ def _root(
     pass
 
 
-@app.command()
+@app.command(rich_help_panel=Panel.WRITE)
 def check(
     machine: MachineFile, programs: Annotated[list[Path] | None, ProgramFiles] = None
 ) -> None:
@@ -52,7 +45,7 @@ def check(
     check(machine, programs or [])
 
 
-@app.command()
+@app.command(rich_help_panel=Panel.WRITE)
 def sim(
     machine: MachineFile,
     programs: Annotated[list[Path], ProgramFiles],
@@ -68,52 +61,14 @@ def sim(
     """Run programs in virtual time, with twins in place of the drives."""
     from takt.cli.sim import simulate
 
-    _exit(simulate(machine, programs, scenario, trace, max_time, param or []))
+    finish(simulate(machine, programs, scenario, trace, max_time, param or []))
 
 
-@app.command()
-def run(
-    machine: MachineFile,
-    twins: Annotated[bool, typer.Option("--twins", help="Use twins, not the drives.")] = False,
-    listen: Annotated[
-        str, typer.Option(metavar="HOST:PORT", help="For HTTP. Port 0 takes a free one.")
-    ] = "127.0.0.1:9470",
-    allow_plain_http: Annotated[
-        bool, typer.Option("--allow-plain-http", help="Permit --listen beyond loopback.")
-    ] = False,
-    state_dir: Annotated[
-        Path | None,
-        typer.Option(metavar="D", help="Holds the token.", show_default="~/.local/state/takt"),
-    ] = None,
-    program: Annotated[
-        list[Path] | None,
-        typer.Option(metavar="F", help="Start this once the devices answer. May be repeated."),
-    ] = None,
-    param: Parameters = None,
-    exit_when_done: Annotated[
-        bool, typer.Option("--exit-when-done", help="Shut down when the programs have ended.")
-    ] = False,
-    trace: TraceFile = None,
-) -> None:
-    """Run the daemon, in real time."""
-    from takt.cli.run import run_daemon
-
-    _exit(
-        run_daemon(
-            machine,
-            program or [],
-            param or [],
-            twins=twins,
-            listen=listen,
-            allow_plain_http=allow_plain_http,
-            state_dir=state_dir,
-            exit_when_done=exit_when_done,
-            trace_file=trace,
-        )
-    )
+run_command.register(app)
+remote.register(app)
 
 
-@app.command()
+@app.command(rich_help_panel=Panel.COMMISSION)
 def twin(
     machine: MachineFile,
     write: Annotated[
@@ -126,16 +81,12 @@ def twin(
     serve_twins(machine, write)
 
 
-@app.command()
+@app.command(rich_help_panel=Panel.START)
 def demo() -> None:
     """Run a pick-and-place program on the real daemon, with twins as its drives."""
     from takt.cli.demo import run_demo
 
-    _exit(run_demo())
-
-
-def _exit(went_well: bool) -> None:
-    raise typer.Exit(0 if went_well else 1)
+    finish(run_demo())
 
 
 def main() -> None:

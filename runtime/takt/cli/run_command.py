@@ -1,0 +1,53 @@
+"""The arguments of `takt run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from takt.cli.arguments import MachineFile, Panel, Parameters, TraceFile, finish
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel=Panel.RUN)(run)
+
+
+def run(
+    machine: MachineFile,
+    twins: Annotated[bool, typer.Option("--twins", help="Use twins, not the drives.")] = False,
+    listen: Annotated[
+        str, typer.Option(metavar="HOST:PORT", help="For HTTP. Port 0 takes a free one.")
+    ] = "127.0.0.1:9470",
+    allow_plain_http: Annotated[
+        bool, typer.Option("--allow-plain-http", help="Permit --listen beyond loopback.")
+    ] = False,
+    state_dir: Annotated[
+        Path | None,
+        typer.Option(metavar="D", help="Holds the token.", show_default="~/.local/state/takt"),
+    ] = None,
+    program: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="F", help="Start this once the devices answer. May be repeated."),
+    ] = None,
+    param: Parameters = None,
+    exit_when_done: Annotated[
+        bool, typer.Option("--exit-when-done", help="Shut down when the programs have ended.")
+    ] = False,
+    trace: TraceFile = None,
+) -> None:
+    """Run the daemon, in real time."""
+    from takt.cli.run import run_daemon
+
+    finish(
+        run_daemon(
+            machine,
+            program or [],
+            param or [],
+            twins=twins,
+            listen=listen,
+            allow_plain_http=allow_plain_http,
+            state_dir=state_dir,
+            exit_when_done=exit_when_done,
+            trace_file=trace,
+        )
+    )

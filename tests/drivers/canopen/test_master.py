@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import canopen
 import pytest
+from canopen.objectdictionary import UNSIGNED8, UNSIGNED32, ODRecord, ODVariable
 
 from takt.drivers.canopen import protocol
 from takt.drivers.canopen.errors import AbortError, CanopenError, Emergency, NoAnswerError
@@ -124,6 +125,17 @@ def test_it_notices_a_boot_and_an_emergency(master):
     emergency = master.node.emergencies[0]
     assert emergency.describe() == "a device temperature fault (EMCY 4210h)"
     assert emergency.describe({0x4210: "a hot coil"}) == "a hot coil (EMCY 4210h)"
+
+
+@pytest.mark.parametrize("gone", [[], [(2, UNSIGNED32, 0)]], ids=["refused", "zero"])
+def test_an_error_that_goes_while_the_list_is_read_is_left_out(master, gone):
+    record = ODRecord("errors", 0x1003)
+    for sub, kind, value in [(0, UNSIGNED8, 2), (1, UNSIGNED32, 0x00053100), *gone]:
+        member = ODVariable(str(sub), 0x1003, sub)
+        member.data_type, member.default = kind, value
+        record.add_member(member)
+    master.peer.object_dictionary.add_object(record)
+    assert master.run(master.node.read_errors()) == [Emergency(0x3100, 1, b"\x05\0")]
 
 
 def test_the_library_understands_our_pdo_mappings(master):

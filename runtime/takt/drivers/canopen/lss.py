@@ -41,6 +41,9 @@ class LssMaster:
     def __init__(self, talk: Conversation[Frame]) -> None:
         self.short_frames = False
         """For a node whose manual leaves out the reserved bytes."""
+        self.others: list[LssMaster] = []
+        """Those of the other nodes on the link."""
+        self._busy = False
         self._talk = talk
 
     def set_node_id(self, identity: Identity | None, node_id: int) -> Steps[None]:
@@ -52,6 +55,10 @@ class LssMaster:
         yield from self._change(identity, request, f"take {bitrate / 1000:g} kbit/s")
 
     def _change(self, identity: Identity | None, request: bytes, action: str) -> Steps[None]:
+        # The orders carry no address, so a node that another has just selected would take them.
+        if any(other._busy for other in self.others):
+            raise CanopenError("must wait until LSS has finished with another node on its link")
+        self._busy = True
         try:
             if identity is None:
                 self._talk.say(self._frame(bytes([_SWITCH_ALL, _CONFIGURATION])))
@@ -60,6 +67,7 @@ class LssMaster:
             yield from self._order(request, action)
             yield from self._order(bytes([_STORE]), "store its configuration")
         finally:
+            self._busy = False
             self._talk.say(self._frame(bytes([_SWITCH_ALL, _WAITING])))
 
     def _select(self, identity: Identity) -> Steps[None]:

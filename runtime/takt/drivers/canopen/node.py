@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterable
 
 from takt.drivers.canopen import lss, protocol, sdo
-from takt.drivers.canopen.errors import Emergency
+from takt.drivers.canopen.errors import AbortError, Emergency
 from takt.drivers.canopen.protocol import Cob, Entry, Identity, Nmt, State, Type
 from takt.drivers.conversation import Conversation, Steps
 from takt.links.base import Frame
@@ -83,12 +83,14 @@ class Node:
         self._toggle = None
 
     def meet(self, drivers: Iterable[object]) -> None:
-        """Share one heartbeat, at the shortest period asked for, with the other drivers' nodes."""
+        """Share LSS and one heartbeat, at the shortest period, with the other drivers' nodes."""
+        found = (getattr(driver, "node", None) for driver in drivers)
+        nodes = [node for node in found if isinstance(node, Node)]
+        self.lss.others = [node.lss for node in nodes if node is not self]
         if (own := self._heartbeat) is None:
             return
-        for driver in drivers:
-            node = getattr(driver, "node", None)
-            if isinstance(node, Node) and node._heartbeat and node._heartbeat.frame == own.frame:
+        for node in nodes:
+            if node._heartbeat and node._heartbeat.frame == own.frame:
                 own.period_ns = min(own.period_ns, node._heartbeat.period_ns)
                 node._heartbeat = own
 
@@ -142,7 +144,12 @@ class Node:
         """The list in 1003h, newest first. The detail is the two bytes beside each code."""
         errors = []
         for sub in range(1, (yield from self.sdo.read_int(protocol.ERROR_COUNT)) + 1):
-            field = yield from self.sdo.read_int(Entry(0x1003, sub, Type.U32))
+            try:
+                field = yield from self.sdo.read_int(Entry(0x1003, sub, Type.U32))
+            except AbortError:
+                field = 0
+            if not field:  # An error has gone since they were counted.
+                break
             errors.append(Emergency(field & 0xFFFF, 1, (field >> 16).to_bytes(2, "little")))
         return errors
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from takt.links.base import Frame
 
 NODE_IDS = range(1, 128)
+_LARGEST_F32 = 3.4028234e38
 
 Datum = int | float | str | bytes
 
@@ -61,8 +62,10 @@ class Type(Enum):
         return struct.calcsize("<" + self.value)
 
     @property
-    def range(self) -> tuple[int, int]:
-        """Of a whole number."""
+    def range(self) -> tuple[float, float]:
+        """Of a number."""
+        if self is Type.F32:
+            return -_LARGEST_F32, _LARGEST_F32
         count = 1 << 8 * self.size
         return (-count // 2, count // 2 - 1) if self.value.islower() else (0, count - 1)
 
@@ -73,8 +76,13 @@ class Type(Enum):
             return value
         return struct.pack("<" + self.value, value if self is Type.F32 else round(value))
 
+    def fits(self, data: bytes) -> bool:
+        """A whole number may have another size, as devices do not always keep to their manuals."""
+        if self in (Type.TEXT, Type.BYTES):
+            return True
+        return len(data) == 4 if self is Type.F32 else 1 <= len(data) <= 4
+
     def decode(self, data: bytes) -> Datum:
-        """A whole number may have any length, as devices do not always keep to their manuals."""
         if self is Type.BYTES:
             return data
         if self is Type.TEXT:

@@ -15,12 +15,14 @@ def identities(ask: Ask, vendor: int | None = None) -> Iterator[tuple[int, Ident
     """
     vendor_entry, *others = IDENTITY
     for node_id in NODE_IDS:
-        found = _read(ask, node_id, vendor_entry)
+        found = read_number(ask, node_id, vendor_entry)
         if found is not None and vendor in (None, found):
-            yield node_id, Identity(found, *(_read(ask, node_id, each) or 0 for each in others))
+            rest = (read_number(ask, node_id, each) or 0 for each in others)
+            yield node_id, Identity(found, *rest)
 
 
-def _read(ask: Ask, node_id: int, entry: Entry) -> int | None:
+def read_number(ask: Ask, node_id: int, entry: Entry) -> int | None:
+    """None if no node answers, and 0 if one refuses."""
     request = sdo.upload_request(entry)
 
     def fits(frame: Frame) -> bool:

@@ -68,8 +68,9 @@ class SdoClient:
 
     def read(self, entry: Entry) -> Steps[Datum]:
         data = yield from self._transfer(lambda: self._upload(entry), _TRIES)
-        if entry.type is Type.F32 and len(data) != entry.type.size:
-            raise CanopenError(f"gives {len(data)} bytes for {entry}, which should have 4")
+        if not entry.type.fits(data):
+            size = entry.type.size
+            raise CanopenError(f"gives {len(data)} bytes for {entry}, which should have {size}")
         return entry.type.decode(data)
 
     def read_int(self, entry: Entry) -> Steps[int]:

@@ -1,0 +1,131 @@
+"""Reads and writes parameters by name, and carries out the commands."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from takt.drivers.axiomatic import protocol
+from takt.drivers.axiomatic.catalog import GROUPS
+from takt.drivers.axiomatic.config import AxiomaticDevice
+from takt.drivers.base import Driver
+from takt.drivers.canopen.errors import AbortError, CanopenError
+from takt.drivers.canopen.node import Node
+from takt.drivers.canopen.protocol import ERROR_COUNT, Cob, Entry, Nmt, Type
+from takt.drivers.conversation import Steps
+from takt.model.values import Value
+
+_EITHER_SUB = (0x6302, 0x6332, 0x7300, 0x7341)
+"""Arrays of one entry, which the manual puts at sub-index 0, or does not place at all."""
+
+
+class Parameters:
+    def __init__(self, config: AxiomaticDevice, node: Node) -> None:
+        self.neighbours: Sequence[Driver] = ()
+        """The other devices on its link."""
+        self.writes_flash = False
+        """Its processor may then stand still, and send nothing."""
+        self._config = config
+        self._settings = config.settings
+        self._node = node
+        self._sdo = node.sdo
+        self.counts_per_unit = {name: each.counts_per_unit for name, each in config.inputs.items()}
+        """Of each input. A frequency has tenths of a hertz, or whole revolutions a minute."""
+
+    def read(self, name: str) -> Steps[Value]:
+        if name in protocol.HEALTH:
+            return (yield from self.read_health(name))
+        if name == "current":
+            entry = protocol.current_entry(self._config.current_block)
+            return (yield from self._sdo.read_int(entry)) / protocol.MILLIAMPERES_PER_AMPERE
+        if name == "errors":
+            return (yield from self.read_errors()) or "none"
+        setting = self._settings[name]
+        raw = yield from self._sdo.read((yield from self._locate(setting.entry)))
+        if name in self.counts_per_unit:
+            return float(raw) / self.counts_per_unit[name]
+        return setting.from_raw(raw)
+
+    def write(self, name: str, value: Value) -> Steps[None]:
+        """Only if it differs."""
+        setting = self._settings[name]
+        yield from self._sdo.ensure((yield from self._locate(setting.entry)), setting.to_raw(value))
+        if setting.entry in protocol.PULSES_PER_REVOLUTION.values():
+            yield from self.learn_frequency_units()
+
+    def call(self, name: str, arguments: Mapping[str, Value]) -> Steps[Value | None]:
+        node, sdo = self._node, self._sdo
+        match name:
+            case "store":
+                yield from self._flash(node.store(GROUPS[str(arguments["group"])]))
+            case "restore_defaults":
+                yield from self._flash(node.restore_defaults(GROUPS[str(arguments["group"])]))
+            case "restart":
+                node.command(Nmt.RESET_NODE)
+            case "clear_errors":
+                yield from sdo.write(ERROR_COUNT, 0)
+            case "autozero":
+                sub = protocol.INPUT_SUBS[str(arguments["input"])]
+                yield from sdo.write(Entry(0x6125, sub, Type.BYTES), b"zero")
+            case "start_bootloader":
+                yield from sdo.write(Entry(0x55AA, 0, Type.U8), 1, tries=1)
+            case "read_object":
+                return float((yield from sdo.read(_entry(arguments))))
+            case "write_object":
+                yield from sdo.write(_entry(arguments), arguments["value"], tries=1)
+            case _:
+                yield from self._readdress(arguments)
+        return None
+
+    def read_health(self, name: str) -> Steps[float]:
+        data = yield from self._sdo.read(protocol.HEALTH[name])
+        if not math.isfinite(value := protocol.parse_health(Type.BYTES.encode(data))):
+            raise CanopenError(f"gives no number for its {name}")
+        return value
+
+    def read_errors(self) -> Steps[str]:
+        errors = yield from self._node.read_errors()
+        return " and ".join(dict.fromkeys(each.describe(protocol.EMERGENCIES) for each in errors))
+
+    def learn_frequency_units(self) -> Steps[None]:
+        for name, kind in self._config.inputs.items():
+            if kind is protocol.FREQUENCY:
+                in_rpm = yield from self._sdo.read(protocol.PULSES_PER_REVOLUTION[name])
+                self.counts_per_unit[name] = 1 if in_rpm else kind.counts_per_unit
+
+    def _flash(self, steps: Steps[None]) -> Steps[None]:
+        self.writes_flash = True
+        try:
+            yield from steps
+            # The reply may overtake the first reports.
+            yield from self._node.talk.pause(self._node.talk.retry_ns)
+        finally:
+            self.writes_flash = False
+
+    def _locate(self, entry: Entry) -> Steps[Entry]:
+        if entry.object not in _EITHER_SUB:
+            return entry
+        try:
+            yield from self._sdo.read(entry._replace(sub=1))
+        except AbortError:
+            return entry._replace(sub=0)
+        return entry._replace(sub=1)
+
+    def _readdress(self, arguments: Mapping[str, Value]) -> Steps[None]:
+        if arguments["alone"] and self.neighbours:
+            raise CanopenError("is not alone on its link, and every node would obey")
+        if "id" in arguments:
+            self._require_free(int(arguments["id"]))
+        identity = None if arguments["alone"] else (yield from self._node.read_identity())
+        if "id" in arguments:
+            yield from self._node.lss.set_node_id(identity, int(arguments["id"]))
+        else:
+            yield from self._node.lss.set_bitrate(identity, int(arguments["bitrate"]))
+
+    def _require_free(self, node_id: int) -> None:
+        replies = {Cob.TPDO1 + node_id, Cob.SDO_REPLY + node_id}
+        if any(replies.intersection(driver.addresses) for driver in self.neighbours):
+            raise CanopenError(f"cannot take the id {node_id}, which another node on its link has")
+
+
+def _entry(arguments: Mapping[str, Value]) -> Entry:
+    kind = Type[str(arguments["type"]).upper()]
+    return Entry(int(arguments["index"]), int(arguments["sub"]), kind)

@@ -27,23 +27,30 @@ class Source(NamedTuple):
 
 
 def read_source(path: Path) -> Source:
+    return decode_source(str(path), read_bytes(path))
+
+
+def read_bytes(path: Path) -> bytes:
+    """The file's content, or of an oversized file just enough for `decode_source` to refuse."""
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_SOURCE_BYTES + 1)
+            return file.read(MAX_SOURCE_BYTES + 1)
     except OSError as error:
         raise InputError(Problem(str(path), None, f"cannot be read: {error.strerror}")) from None
+
+
+def decode_source(name: str, data: bytes) -> Source:
     if len(data) > MAX_SOURCE_BYTES:
         cause = f"is larger than {MAX_SOURCE_BYTES // 1024} KiB; split it"
-        raise InputError(Problem(str(path), None, cause))
-
+        raise InputError(Problem(name, None, cause))
     for encoding in _likely_encodings(data):
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return Source(str(path), text.replace("\r\n", "\n").replace("\r", "\n"))
-    raise InputError(Problem(str(path), None, "is not a text file; save it as UTF-8"))
+            return Source(name, text.replace("\r\n", "\n").replace("\r", "\n"))
+    raise InputError(Problem(name, None, "is not a text file; save it as UTF-8"))
 
 
 def _likely_encodings(data: bytes) -> tuple[str, ...]:

@@ -15,9 +15,10 @@ class Frame(NamedTuple):
     """Of a setpoint or a poll. A newer frame of the same address and topic replaces one that is
     still queued, and a full queue drops these first. Frames without a topic keep their order."""
     asked_ns: int | None = None
-    """Of a reply on a link whose devices take turns: when its request went onto the wire."""
+    """Of a reply on a link whose devices take turns: when its request went onto the wire.
+    Such a reply has its request's topic too. A frame that nothing asked for has neither."""
     remote: bool = False
-    """A CAN remote request, for as many bytes as `data` has."""
+    """A CAN remote request, for as many bytes as `data` has. Drivers send these, and get none."""
 
 
 class Dialect:
@@ -27,6 +28,8 @@ class Dialect:
     """The line must be quiet for this long before and after each of its frames."""
     reply_time_ns: int = 20_000_000
     """From the end of a request, the longest wait for a reply to begin."""
+    longest_frame: int = 2048
+    """In bytes. No more than this is kept, and searched again, while no frame is found."""
 
     def find(self, stream: bytes) -> slice | None:
         """The first whole and sound frame. The link drops whatever lies before it as noise."""
@@ -50,7 +53,9 @@ class Link(ABC):
     fault: str | None = None
     """Reads on from the link's name, as in "cannot be opened: ..."."""
     dropped: int = 0
-    """Frames that could not be sent."""
+    """Frames that could not be sent, or that a newer one replaced while they waited."""
+    ready: bool = True
+    """False only until the first attempt to open it has ended, well or badly."""
 
     def attach(self, address: int, dialect: Dialect) -> None:  # noqa: B027 - CAN needs none.
         """Say which protocol the frames of an address speak. Comes before the first of them."""

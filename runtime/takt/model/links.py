@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import AfterValidator, ConfigDict, Field
 
 from takt.model.errors import RefusedError, describe, unknown
-from takt.model.schema import KeyRefusedError, Label, Section, Switch, Text, Whole
+from takt.model.schema import KeyRefusedError, Label, Positive, Section, Switch, Text, Whole
 
 # A frame with an 11-bit id and the gap after it, and the bits of it that may be stuffed.
 _CAN_OVERHEAD_BITS = 47
@@ -107,6 +107,8 @@ class SerialLinkConfig(LinkConfig):
     stop_bits: Annotated[Whole, Field(ge=1, le=2)] = 1
     echo: Switch = False
     """The adapter hears what it sends."""
+    latency_ms: Annotated[Positive, Field(le=1000)] = 2.0
+    """For how long the adapter may keep bytes to itself. Every wait for a reply is that longer."""
 
     @property
     def endpoint(self) -> str:

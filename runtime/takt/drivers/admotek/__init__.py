@@ -1,0 +1,1 @@
+"""ADMOTEK CTRL1 voice coil controllers, over ADMORS, Modbus RTU and CANopen."""

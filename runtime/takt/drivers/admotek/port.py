@@ -1,0 +1,162 @@
+"""One board as the sequences see it, whichever protocol reaches it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from enum import Enum, auto
+
+from takt.drivers.admotek import errors
+from takt.drivers.admotek.config import AdmotekDevice
+from takt.drivers.admotek.macro import Macro
+from takt.drivers.admotek.recording import Capture
+from takt.drivers.admotek.steps import Step
+from takt.drivers.conversation import Silence, Steps
+from takt.links.base import Dialect, Frame
+from takt.model.catalog import Reading
+from takt.model.device import Timing
+from takt.model.values import Value
+
+TRIES = 4
+_CONVINCING_SAMPLES = 2
+"""No reply says when it was made, and one may be late. So nothing is decided on one alone."""
+
+
+class Action(Enum):
+    """What the board is told to do, with no arguments."""
+
+    RUN = auto()
+    STOP = auto()
+    REINITIALIZE = auto()
+    INITIALIZE_ENCODER = auto()
+    RESTART = auto()
+    RESET_ERRORS = auto()
+    CALIBRATE = auto()
+
+
+class Port(ABC):
+    """It polls by itself. Its sequences raise BoardError. The slot None is the temporary macro."""
+
+    def __init__(self, config: AdmotekDevice, timing: Timing, channels: dict[str, float]) -> None:
+        self.addresses: Collection[int] = (config.node_id,)
+        self.dialect: Dialect | None = None
+        self.inputs_in_use: Collection[str] = ()
+        self.now_ns = 0
+        self.silence = Silence(timing.period_ns)
+        self.trouble: str | None = None
+        """Why it has to be connected anew, although it answers."""
+        self.busy = False
+        self.error = errors.NONE
+        self.position_mm = 0.0
+        self.velocity = 0.0
+        self.sampled_ns = 0
+        self.counts_per_inch = 0
+        self.setpoint: int | None = None
+        """In thousandths. It is sent for as long as it is not None."""
+        self._config = config
+        self._timing = timing
+        self._channels = channels
+        self._samples = 0
+        self._alike = 0
+        self._has_had_index = False
+        self._may_lose_index = False
+
+    @property
+    def surely_idle(self) -> bool:
+        return not self.busy and self._alike >= _CONVINCING_SAMPLES
+
+    @property
+    def surely_busy(self) -> bool:
+        return self.busy and self._alike >= _CONVINCING_SAMPLES
+
+    def refresh(self) -> Steps[None]:
+        """Wait until the status is newer than all that has been said."""
+        enough = self._samples + _CONVINCING_SAMPLES
+        while self._samples < enough:
+            yield
+
+    @contextmanager
+    def giving_up_index(self) -> Iterator[None]:
+        """At any other time, only a restart makes the board forget its encoder's index."""
+        self._has_had_index, self._may_lose_index = False, True
+        try:
+            yield
+        finally:
+            self._may_lose_index = False
+
+    def advance(self, now_ns: int) -> None:
+        self.now_ns = now_ns
+
+    @abstractmethod
+    def receive(self, frame: Frame, now_ns: int) -> None: ...
+
+    @abstractmethod
+    def take_outbox(self) -> Sequence[Frame]:
+        """Called in every cycle."""
+
+    @abstractmethod
+    def connect(self) -> Steps[None]:
+        """Make the status and the channels flow."""
+
+    @abstractmethod
+    def identify(self) -> Steps[None]:
+        """Learn `counts_per_inch`, which is 0 without an actuator."""
+
+    @abstractmethod
+    def order(self, action: Action) -> Steps[None]:
+        """For what may be said twice."""
+
+    @abstractmethod
+    def launch(self, action: Action, longest_s: float, range_mm: float = 0.0) -> Steps[bool]:
+        """Begin something that keeps the board busy. Says it once; returns whether it was heard."""
+
+    @abstractmethod
+    def store(self, steps: Sequence[Step], slot: int | None) -> Steps[None]:
+        """Flash is written once, and perhaps unconfirmed: read it back."""
+
+    @abstractmethod
+    def load(self, slot: int | None) -> Steps[None]: ...
+
+    @abstractmethod
+    def fetch(self, slot: int) -> Steps[list[Step]]:
+        """This may load the slot."""
+
+    @abstractmethod
+    def read(self, name: str) -> Steps[Reading]: ...
+
+    @abstractmethod
+    def write(self, name: str, value: Value) -> Steps[None]: ...
+
+    def call(self, name: str, arguments: Mapping[str, Value]) -> Steps[Reading]:
+        """A command that only this protocol has."""
+        raise NotImplementedError(name)
+
+    def prepare_recording(self, macro: Macro, capture: Capture | None) -> Steps[None]:
+        yield from ()
+
+    def collect_recording(self) -> Steps[Reading]:
+        raise NotImplementedError
+
+    def needs_sampling(self) -> bool:
+        """Whether a channel in use has values only while a macro runs."""
+        return False
+
+    def find_stream(self) -> Steps[tuple[str, float] | None]:
+        """If the board's macro follows this protocol's setpoint: its kind, and that setpoint."""
+        yield from ()
+        return None
+
+    def _note_status(self, busy: bool, error: int) -> None:
+        self._alike = self._alike + 1 if busy == self.busy else 1
+        self._samples += 1
+        if error == self.error == errors.NONE and not busy and not self._may_lose_index:
+            self._has_had_index = True
+        elif error == self.error == errors.ENCODER_NOT_INITIALIZED and self._has_had_index:
+            self._has_had_index, self.trouble = False, "has restarted"
+        self.busy, self.error = busy, error
+        self.silence.heard()
+
+    def _note_position(self, position_mm: float, sampled_ns: int) -> None:
+        if sampled_ns > self.sampled_ns:
+            self.velocity = (position_mm - self.position_mm) / (sampled_ns - self.sampled_ns) * 1e9
+        self.position_mm, self.sampled_ns = position_mm, sampled_ns
+        self._channels["position"] = position_mm

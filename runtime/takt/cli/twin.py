@@ -16,8 +16,8 @@ def serve_twins(machine_file: Path, copy: Path) -> None:
         signal.signal(number, lambda number, _: received.append(number))
     with contextlib.closing(TwinServer(machine)) as server:
         server.write_machine_file(machine_file, copy)
-        for link, adapter in server.adapters.items():
+        for link, outlet in server.outlets.items():
             twins = [name for name, device in machine.devices.items() if device.link == link]
-            print(f"link {link} is slcan on {adapter.port}, with {', '.join(twins) or 'no twin'}")
+            print(f"link {link} is {outlet.place}, with {', '.join(twins) or 'no twin'}")
         print(f"Now start `takt run {copy}`. Ctrl-C stops the twins.", flush=True)
         server.serve(should_stop=lambda: bool(received))

@@ -1,45 +1,79 @@
-"""The process at the far end of a BridgedCanBus."""
+"""The process at the far end of a BridgedLink. It imports little, so as to start quickly."""
 
-import logging
 import select
 import time
+from collections.abc import Mapping
+from typing import Any
 
 from takt.ipc.channel import Channel
 from takt.ipc.child import die_with_parent, inherit
+from takt.links.backlog import LONGEST_WAIT_NS
 from takt.links.base import Frame
-from takt.links.can_bus import CanBus
+from takt.links.port import SystemPort
+from takt.links.queued import FrameLink
 
-_SEND_TIMEOUT_S = 0.05
 _POLL_S = 0.0005
-_IDLE_S = 0.1
-_STALE_NS = 50_000_000
-"""Frames that have waited this long are dropped: a burst of old setpoints would jerk the axis."""
+_IDLE_S = 0.02
+_STALE_SETPOINT_NS = 50_000_000
+"""One that has been this long on its way here is dropped: it would jerk the axis."""
 
 
 def main() -> None:
     die_with_parent()
-    logging.disable()  # python-can's complaints reach the user as the link's fault.
-    options, sock = inherit()
-    cycle, bus = Channel(sock), CanBus(options, _SEND_TIMEOUT_S)
-    reported_fault = None
-    while not cycle.closed:
-        frames = bus.receive(time.monotonic_ns())
-        if frames or bus.dropped or bus.fault != reported_fault:
-            cycle.send(([tuple(frame) for frame in frames], bus.fault, bus.dropped))
-            reported_fault, bus.dropped = bus.fault, 0
+    (kind, options), sock = inherit()
+    cycle, link = Channel(sock), FrameLink(_port(kind, options))
+    reported: object = ()  # Unlike any fault, so that the first report says that it is ready.
+    while True:
+        outgoing = _take_fresh(cycle, link)
+        if cycle.closed and not (link.ready and (outgoing or link.backlog)):
+            break
+        frames = [] if link.ready else [*link.receive(time.monotonic_ns())]
+        link.send(outgoing, time.monotonic_ns())
+        frames += link.receive(time.monotonic_ns())
+        if frames or link.dropped or link.fault != reported:
+            cycle.send(([tuple(frame) for frame in frames], link.fault, link.dropped))
+            reported, link.dropped = link.fault, 0
+        cycle.flush()
+        _wait(cycle, link, is_master=kind == "i2c")
+    link.close()
 
-        if (fd := bus.fileno()) is None:
-            select.select([cycle], [], [], _IDLE_S if bus.fault else _POLL_S)
-        else:
-            select.select([cycle.fileno(), fd], [], [], _IDLE_S)
 
-        for sent_ns, outgoing in cycle.receive():
-            now_ns = time.monotonic_ns()
-            if now_ns - sent_ns > _STALE_NS:
-                bus.dropped += len(outgoing)
+def _port(kind: str, options: Mapping[str, Any]) -> SystemPort[Frame]:
+    if kind == "can":
+        import logging
+
+        from takt.links.can_port import CanPort
+
+        logging.disable()  # python-can's complaints reach the user as the link's fault.
+        return CanPort(options)
+    from takt.links.i2c_port import KernelI2cPort, TwinI2cPort
+
+    path = options["twin_socket"]
+    return TwinI2cPort(path) if path else KernelI2cPort(f"/dev/i2c-{options['bus']}")
+
+
+def _take_fresh(cycle: Channel, link: FrameLink) -> list[Frame]:
+    fresh = []
+    for sent_ns, frames in cycle.receive():
+        age_ns = time.monotonic_ns() - sent_ns
+        for frame in map(Frame._make, frames):
+            if age_ns > (LONGEST_WAIT_NS if frame.topic is None else _STALE_SETPOINT_NS):
+                link.dropped += 1
             else:
-                bus.send([Frame(*frame) for frame in outgoing], now_ns)
-    bus.close()
+                fresh.append(frame)
+    return fresh
+
+
+def _wait(cycle: Channel, link: FrameLink, *, is_master: bool) -> None:
+    """A master hears nothing unasked, and its backlog waits for nobody but itself."""
+    fd = link.port.fileno()
+    if link.backlog:
+        timeout_s = 0.0 if is_master else _POLL_S
+    elif fd is None and link.port.is_open and not is_master:
+        timeout_s = _POLL_S
+    else:
+        timeout_s = _IDLE_S
+    select.select([cycle.fileno()] if fd is None else [cycle.fileno(), fd], [], [], timeout_s)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 from takt.links.base import Dialect, Frame, Link
 
+ACK, NACK = b"\x06", b"\x15"
+"""How a reply begins on the socket of `takt twin`."""
 _READ_LENGTH = struct.Struct(">H")
 
 

@@ -1,17 +1,42 @@
 """Chooses how each link of a machine file is opened."""
 
 from takt.links.base import Link
-from takt.links.bridge import BridgedCanBus
-from takt.model.links import CanLinkConfig, LinkConfig
+from takt.links.bridge import BridgedLink
+from takt.links.i2c import I2cLink
+from takt.links.line import SerialLine
+from takt.links.network import TcpPort, UdpPort
+from takt.links.queued import DatagramLink, FrameLink, StreamLink
+from takt.links.serial_port import SerialPort
+from takt.model.links import (
+    CanLinkConfig,
+    I2cLinkConfig,
+    LinkConfig,
+    NetworkLinkConfig,
+    SerialLinkConfig,
+)
 
 
-def open_link(config: LinkConfig) -> Link:
-    """SocketCAN never blocks, so only it may live in the cycle's own process."""
-    assert isinstance(config, CanLinkConfig)
-    if config.interface != "socketcan":
-        return BridgedCanBus(config.bus_options())
-    from takt.links.can_bus import CanBus  # python-can takes a tenth of a second to import.
+def open_link(config: LinkConfig, *, may_block: bool = False) -> Link:
+    """What can block goes into a helper process, unless the caller can afford to wait.
 
-    bus = CanBus(config.bus_options())
-    bus.open(now_ns=0)
-    return bus
+    A helper needs a moment to load python-can, which `may_block` saves.
+    """
+    if isinstance(config, CanLinkConfig):
+        if config.interface != "socketcan" and not may_block:
+            return BridgedLink("can", config.bus_options())
+        from takt.links.can_port import CanPort  # python-can takes a tenth of a second to import.
+
+        can = CanPort(config.bus_options())
+        can.open(now_ns=0)
+        return FrameLink(can)
+    if isinstance(config, I2cLinkConfig):
+        return I2cLink(BridgedLink("i2c", {"bus": config.bus, "twin_socket": config.twin_socket}))
+    if isinstance(config, SerialLinkConfig):
+        serial = SerialPort(config)
+        serial.open(now_ns=0)
+        return SerialLine(serial, config)
+    # A socket opens in the first `receive`, which knows the time for a connection's deadline.
+    assert isinstance(config, NetworkLinkConfig)
+    if config.type == "tcp":
+        return StreamLink(TcpPort(config.host, config.port))
+    return DatagramLink(UdpPort(config.host, config.port))

@@ -1,10 +1,12 @@
 """Serves a machine's twins in real time, for a daemon in another process."""
 
+import contextlib
 import json
 import select
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import yaml
 
@@ -12,33 +14,34 @@ from takt.model.errors import InputError, Problem
 from takt.model.machine import Machine
 from takt.model.source import read_source
 from takt.model.yaml_tree import parse_yaml
-from takt.simulation.slcan import SlcanAdapter
+from takt.simulation.outlets import Outlet, open_outlet
 from takt.simulation.twins.bench import Bench
 
 _POLL_S = 0.00025
+_LEAST_LATENCY_MS = 50.0
+"""This process is not real-time, and a busy computer may keep it from replying for so long."""
 
 
 class TwinServer:
     def __init__(self, machine: Machine) -> None:
-        self._machine = machine
         self.bench = Bench(machine)
-        self.adapters = {name: SlcanAdapter(bus) for name, bus in self.bench.buses.items()}
+        self.outlets: dict[str, Outlet] = {}
+        with contextlib.ExitStack() as opened:
+            for name, config in machine.links.items():
+                try:
+                    self.outlets[name] = open_outlet(config, self.bench.media[name])
+                except OSError as error:
+                    cause = f"cannot be served: {error.strerror or error}"
+                    raise InputError(Problem(f"link {name}", None, cause)) from None
+                opened.callback(self.outlets[name].close)
+            self.close = opened.pop_all().close
 
     def write_machine_file(self, original: Path, copy: Path) -> None:
         """Copy a machine file with its links pointing here. It appears whole or not at all."""
         if copy.exists() and (copy.samefile(original) or not copy.is_file()):
             raise InputError(Problem(str(copy), None, "would be overwritten; choose another name"))
         plain = json.loads(json.dumps(parse_yaml(read_source(original))))
-        plain["links"] = {
-            name: {
-                "type": "can",
-                "interface": "slcan",
-                "channel": adapter.port,
-                "bitrate": self._machine.links[name].bitrate,
-                "sleep_after_open": 0,
-            }
-            for name, adapter in self.adapters.items()
-        }
+        plain["links"] = {name: _patient(outlet.link) for name, outlet in self.outlets.items()}
         heading = "# Written by `takt twin`. The links exist while it runs.\n"
         draft = copy.with_name(f".{copy.name}.draft")
         try:
@@ -50,13 +53,17 @@ class TwinServer:
             raise InputError(Problem(str(copy), None, cause)) from None
 
     def serve(self, should_stop: Callable[[], bool]) -> None:
-        adapters = list(self.adapters.values())
+        outlets = self.outlets.values()
         while not should_stop():
-            select.select(adapters, [], [], _POLL_S if adapters else 0.1)
-            now_ns = time.monotonic_ns()
-            for adapter in adapters:
-                adapter.exchange(now_ns)
+            filenos = [fd for outlet in outlets for fd in outlet.filenos()]
+            select.select(filenos, [], [], _POLL_S if outlets else 0.1)
+            for outlet in outlets:
+                now_ns = time.monotonic_ns()
+                outlet.take(now_ns)
+                outlet.give(now_ns)
 
-    def close(self) -> None:
-        for adapter in self.adapters.values():
-            adapter.close()
+
+def _patient(link: dict[str, Any]) -> dict[str, Any]:
+    if "latency_ms" not in link:
+        return link
+    return link | {"latency_ms": max(link["latency_ms"], _LEAST_LATENCY_MS)}

@@ -1,0 +1,91 @@
+"""A CAN adapter through python-can."""
+
+import contextlib
+import errno
+from collections.abc import Mapping
+from typing import Any
+
+import can
+
+from takt.links.base import Frame
+from takt.links.port import SystemPort
+
+_FRAMES_PER_READ = 256
+_ERROR_BUS_OFF, _ERROR_RESTARTED = 0x040, 0x100  # linux/can/error.h
+_BUS_OFF = "is bus-off; check wiring, termination and bit rate"
+
+# Without these, slcan waits a millisecond in every read, and two seconds after opening.
+_INTERFACE_DEFAULTS: dict[str, dict[str, Any]] = {"slcan": {"timeout": 0, "sleep_after_open": 0}}
+
+
+class CanPort(SystemPort[Frame]):
+    """Waits as much as its python-can interface does, which for SocketCAN is not at all."""
+
+    errors = (Exception,)
+    """Back ends raise whatever their vendor's library raises."""
+
+    def __init__(self, options: Mapping[str, Any]) -> None:
+        super().__init__()
+        self._options = {**_INTERFACE_DEFAULTS.get(options["interface"], {}), **options}
+        # With no time to wait, slcan would lose the end of a line whenever its port is busy.
+        self._send_timeout_s = 0.0 if options["interface"] == "socketcan" else 0.05
+        self._bus: can.BusABC | None = None
+
+    def fileno(self) -> int | None:
+        try:
+            fd = self._bus.fileno() if self._bus else -1
+        except (NotImplementedError, can.CanError):
+            return None
+        return fd if fd >= 0 else None
+
+    def _open(self, now_ns: int) -> bool:
+        self._bus = can.Bus(ignore_config=True, **self._options)
+        return True
+
+    def _read(self, items: list[Frame]) -> None:
+        assert self._bus
+        for _ in range(_FRAMES_PER_READ):
+            if (message := self._bus.recv(0)) is None:
+                break
+            if message.is_error_frame:
+                if message.arbitration_id & _ERROR_BUS_OFF:
+                    self.fault, self._trusted_at_ns = _BUS_OFF, None
+                    items.clear()  # They would pass for a sign that the bus works again.
+                elif message.arbitration_id & _ERROR_RESTARTED:
+                    self.fault = None
+            elif message.is_rx and not (message.is_extended_id or message.is_fd):
+                remote = message.is_remote_frame
+                data = bytes(message.dlc) if remote else bytes(message.data)
+                items.append(Frame(message.arbitration_id, data, remote=remote))
+
+    def _write(self, item: Frame, now_ns: int) -> bool:
+        assert self._bus
+        message = can.Message(
+            arbitration_id=item.address,
+            is_extended_id=False,
+            is_remote_frame=item.remote,
+            dlc=len(item.data),
+            data=item.data,
+        )
+        try:
+            self._bus.send(message, self._send_timeout_s)
+        except can.CanError as error:
+            if _is_queue_full(error):
+                return False
+            raise
+        return True
+
+    def _close(self) -> None:
+        bus, self._bus = self._bus, None
+        if bus is not None:
+            with contextlib.suppress(Exception):
+                bus.shutdown()
+
+
+def _is_queue_full(error: can.CanError) -> bool:
+    """SocketCAN says ENOBUFS, or like the vendors' back ends has only words for it."""
+    return (
+        isinstance(error, can.CanTimeoutError)
+        or error.error_code in (errno.ENOBUFS, errno.EAGAIN)
+        or any(words in str(error).lower() for words in (" full", "buffer overflow"))
+    )

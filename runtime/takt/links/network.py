@@ -1,0 +1,117 @@
+"""UDP and TCP sockets to one device."""
+
+import contextlib
+import errno
+import fcntl
+import os
+import select
+import socket
+import sys
+
+from takt.links.port import StreamPort, SystemPort
+
+_READ_BYTES = 4096
+_DATAGRAMS_PER_READ = 64
+_CONNECT_NS = 1_000_000_000
+_UNACKNOWLEDGED_MS = 500
+"""Then the kernel gives the connection up, and with it the setpoints that it would resend."""
+_SIOCOUTQNSD = 0x894B  # linux/sockios.h: the bytes that a socket has yet to send.
+
+
+def _new_socket(host: str, kind: socket.SocketKind) -> socket.socket:
+    sock = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, kind)
+    sock.setblocking(False)
+    return sock
+
+
+def _in_words(error: Exception, peer: tuple[str, int]) -> str:
+    return f"{peer[0]} port {peer[1]}: {getattr(error, 'strerror', None) or error}"
+
+
+class UdpPort(SystemPort[bytes]):
+    """Connected, so that the kernel drops strangers' datagrams and reports a closed port."""
+
+    def __init__(self, host: str, port: int) -> None:
+        super().__init__()
+        self._peer = host, port
+        self._socket: socket.socket | None = None
+
+    def _open(self, now_ns: int) -> bool:
+        self._socket = _new_socket(self._peer[0], socket.SOCK_DGRAM)
+        # The least there is. While a neighbour cannot be found, the kernel would hoard setpoints.
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 0)
+        self._socket.connect(self._peer)
+        return True
+
+    def _read(self, items: list[bytes]) -> None:
+        assert self._socket
+        with contextlib.suppress(BlockingIOError):
+            for _ in range(_DATAGRAMS_PER_READ):
+                items.append(self._socket.recv(_READ_BYTES))
+
+    def _write(self, item: bytes, now_ns: int) -> bool:
+        assert self._socket
+        try:
+            self._socket.send(item)
+        except OSError as error:
+            if error.errno in (errno.EAGAIN, errno.ENOBUFS):
+                return False
+            raise
+        return True
+
+    def _close(self) -> None:
+        if self._socket:
+            self._socket.close()
+            self._socket = None
+
+    def _explain(self, error: Exception) -> str:
+        return _in_words(error, self._peer)
+
+
+class TcpPort(StreamPort):
+    def __init__(self, host: str, port: int) -> None:
+        super().__init__()
+        self._peer = host, port
+        self._socket: socket.socket | None = None
+        self._give_up_ns = 0
+
+    def _open(self, now_ns: int) -> bool:
+        if self._socket is None:
+            self._socket = _new_socket(self._peer[0], socket.SOCK_STREAM)
+            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _UNACKNOWLEDGED_MS)
+            self._give_up_ns = now_ns + _CONNECT_NS
+            with contextlib.suppress(BlockingIOError):
+                self._socket.connect(self._peer)
+        outcome = select.poll()
+        outcome.register(self._socket, select.POLLOUT)
+        if outcome.poll(0):
+            code = self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)
+        elif now_ns >= self._give_up_ns:
+            code = errno.ETIMEDOUT
+        else:
+            return False
+        if code:
+            raise OSError(code, os.strerror(code))
+        return True
+
+    def _receive(self) -> bytes:
+        assert self._socket
+        if data := self._socket.recv(_READ_BYTES):
+            return data
+        raise ConnectionError("the device closed the connection")
+
+    def _send(self, data: bytes) -> int:
+        assert self._socket
+        # What waits in the kernel can no longer be replaced by something newer.
+        if int.from_bytes(fcntl.ioctl(self._socket, _SIOCOUTQNSD, bytes(4)), sys.byteorder):
+            return 0
+        return self._socket.send(data, socket.MSG_NOSIGNAL)
+
+    def _close(self) -> None:
+        if self._socket:
+            self._socket.close()
+            self._socket = None
+
+    def _explain(self, error: Exception) -> str:
+        return _in_words(error, self._peer)

@@ -8,9 +8,8 @@ import select
 
 from takt.links.base import Link
 from takt.links.i2c import I2cLink
-from takt.links.i2c_port import TwinI2cPort
+from takt.links.i2c_port import BlockingMaster, TwinI2cPort
 from takt.links.opening import open_link
-from takt.links.queued import FrameLink
 from takt.model.links import link_of_its_type
 from takt.simulation.outlets import open_outlet
 from takt.simulation.twins.bench import Bench
@@ -51,7 +50,7 @@ class Wired(Link):
 
     def plug_in(self):
         if self.outlet.link["type"] == "i2c":
-            self.link = I2cLink(_EagerLink(_PumpedI2cPort(self.outlet)))
+            self.link = I2cLink(BlockingMaster(_PumpedI2cPort(self.outlet)))
         else:
             self.link = open_link(link_of_its_type(self.outlet.link), may_block=True)
 
@@ -92,19 +91,3 @@ class _PumpedI2cPort(TwinI2cPort):
     def _await_reply(self):
         self._outlet.take(self._now_ns)
         return super()._await_reply()
-
-
-class _EagerLink(FrameLink):
-    """Works off its backlog between two cycles, as the helper process does."""
-
-    _early = ()
-
-    def send(self, frames, now_ns):
-        super().send(frames, now_ns)
-        while self.backlog and self.port.is_open:
-            self._early = self.receive(now_ns)
-            super().send((), now_ns)
-
-    def receive(self, now_ns):
-        early, self._early = self._early, ()
-        return [*early, *super().receive(now_ns)]

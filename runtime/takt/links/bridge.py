@@ -59,7 +59,7 @@ class BridgedLink(Link):
             self.dropped += backlog.clear()
             self.fault = self._reported_fault
         elif not self._channel.backlog:
-            self._channel.send((now_ns, [tuple(backlog.pop()) for _ in range(len(backlog))]))
+            self._channel.send((now_ns, [_plain(backlog.pop()) for _ in range(len(backlog))]))
 
     def close(self) -> None:
         if self.helper:
@@ -77,3 +77,9 @@ class BridgedLink(Link):
     def _lingers(self) -> bool:
         """Whether the last helper may still hold the port."""
         return self.helper is not None and self.helper.process.poll() is None
+
+
+def _plain(frame: Frame) -> tuple[object, ...]:
+    """Drivers like enumerations for addresses and topics, and no channel carries those."""
+    topic = None if frame.topic is None else int(frame.topic)
+    return int(frame.address), bytes(frame.data), topic, None, bool(frame.remote)

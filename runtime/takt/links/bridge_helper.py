@@ -46,10 +46,9 @@ def _port(kind: str, options: Mapping[str, Any]) -> SystemPort[Frame]:
 
         logging.disable()  # python-can's complaints reach the user as the link's fault.
         return CanPort(options)
-    from takt.links.i2c_port import KernelI2cPort, TwinI2cPort
+    from takt.links.i2c_port import master_port
 
-    path = options["twin_socket"]
-    return TwinI2cPort(path) if path else KernelI2cPort(f"/dev/i2c-{options['bus']}")
+    return master_port(**options)
 
 
 def _take_fresh(cycle: Channel, link: FrameLink) -> list[Frame]:

@@ -1,20 +1,44 @@
-"""I2C masters. A transaction blocks until it ends, so these live in a helper process."""
+"""I2C masters. A transaction blocks until it ends, so the cycle keeps them in a helper."""
 
 import errno
 import socket
 from abc import abstractmethod
+from collections.abc import Sequence
 
 from smbus2 import SMBus, i2c_msg
 
 from takt.links.base import Frame
 from takt.links.i2c import ACK, split_transaction
-from takt.links.port import SystemPort
+from takt.links.port import Port, SystemPort
+from takt.links.queued import FrameLink
 
 # Documentation/i2c/fault-codes.rst: adapters differ in what they call a NACK; EAGAIN is a lost
 # arbitration. These cost one transaction, where any other error is the bus's.
 _UNANSWERED = (errno.ENXIO, errno.EREMOTEIO, errno.EIO, errno.EAGAIN)
 _TWIN_PATIENCE_S = 1.0
 _LONGEST_PACKET = 1 + 0xFFFF
+
+
+def master_port(bus: int, twin_socket: str | None) -> SystemPort[Frame]:
+    return TwinI2cPort(twin_socket) if twin_socket else KernelI2cPort(f"/dev/i2c-{bus}")
+
+
+class BlockingMaster(FrameLink):
+    """For a caller that can wait: `send` returns when all of its transactions are over."""
+
+    def __init__(self, port: Port[Frame]) -> None:
+        super().__init__(port)
+        self._replies: list[Frame] = []
+
+    def send(self, frames: Sequence[Frame], now_ns: int) -> None:
+        super().send(frames, now_ns)
+        while self.backlog and self.port.is_open:
+            self._replies += super().receive(now_ns)
+            super().send((), now_ns)
+
+    def receive(self, now_ns: int) -> Sequence[Frame]:
+        replies, self._replies = self._replies, []
+        return [*replies, *super().receive(now_ns)]
 
 
 class _Master(SystemPort[Frame]):

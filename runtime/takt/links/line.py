@@ -17,6 +17,7 @@ _LONGEST_REPLY_BYTES = 256
 _LONGEST_YIELD_NS = 50_000_000
 """A line that never falls quiet is spoken over after this long: a stop may yet get through."""
 _MISSED_TURNS_KEPT = 16
+_LATEST_REPLY_NS = 250_000_000
 _PLAIN = Dialect()
 
 
@@ -66,7 +67,7 @@ class SerialLine(Link):
             self._heard_ns = now_ns
         if heard := self._echo.filter(heard, now_ns):
             self._stream.extend(heard)
-            frames = self._take_frames()
+            frames = self._take_frames(now_ns)
         if self._turn and now_ns >= self._deadline_ns(self._turn):
             self._missed.appendleft(self._turn)
             self._turn = None
@@ -137,7 +138,7 @@ class SerialLine(Link):
         latest_ns = turn.begin_by_ns + _LONGEST_REPLY_BYTES * self._byte_ns
         return max(turn.begin_by_ns, min(self._heard_ns + self._gap_ns, latest_ns))
 
-    def _take_frames(self) -> list[Frame]:
+    def _take_frames(self, now_ns: int) -> list[Frame]:
         frames = []
         # Within a turn no other dialect may look: it could find a frame inside half a reply.
         while data := self._stream.take(
@@ -147,12 +148,14 @@ class SerialLine(Link):
                 frames.append(self._turn.reply(data))
                 self._turn = None
             else:
-                frames += self._place(data)
+                frames += self._place(data, now_ns)
         return frames
 
-    def _place(self, data: bytes) -> list[Frame]:
+    def _place(self, data: bytes, now_ns: int) -> list[Frame]:
         """A frame out of turn is a late reply, or unasked. If its sender is unclear, it is lost."""
         for turn in self._missed:
+            if now_ns - turn.begin_by_ns > _LATEST_REPLY_NS:
+                break
             if _speaks(turn.dialect, data) and turn.is_answered_by(data):
                 self._missed.remove(turn)
                 return [turn.reply(data)]

@@ -38,8 +38,6 @@ class UdpPort(SystemPort[bytes]):
 
     def _open(self, now_ns: int) -> bool:
         self._socket = _new_socket(self._peer[0], socket.SOCK_DGRAM)
-        # The least there is. While a neighbour cannot be found, the kernel would hoard setpoints.
-        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 0)
         self._socket.connect(self._peer)
         return True
 

@@ -3,6 +3,7 @@
 from takt.links.base import Link
 from takt.links.bridge import BridgedLink
 from takt.links.i2c import I2cLink
+from takt.links.i2c_port import BlockingMaster, master_port
 from takt.links.line import SerialLine
 from takt.links.network import TcpPort, UdpPort
 from takt.links.queued import DatagramLink, FrameLink, StreamLink
@@ -19,7 +20,7 @@ from takt.model.links import (
 def open_link(config: LinkConfig, *, may_block: bool = False) -> Link:
     """What can block goes into a helper process, unless the caller can afford to wait.
 
-    A helper needs a moment to load python-can, which `may_block` saves.
+    That saves the one or two tenths of a second that a helper needs to start.
     """
     if isinstance(config, CanLinkConfig):
         if config.interface != "socketcan" and not may_block:
@@ -30,6 +31,8 @@ def open_link(config: LinkConfig, *, may_block: bool = False) -> Link:
         can.open(now_ns=0)
         return FrameLink(can)
     if isinstance(config, I2cLinkConfig):
+        if may_block:
+            return I2cLink(BlockingMaster(master_port(config.bus, config.twin_socket)))
         return I2cLink(BridgedLink("i2c", {"bus": config.bus, "twin_socket": config.twin_socket}))
     if isinstance(config, SerialLinkConfig):
         serial = SerialPort(config)

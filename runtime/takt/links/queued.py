@@ -37,7 +37,7 @@ class QueuedLink(Link, Generic[T]):
             backlog.pop()
         if self.port.ready and not self.port.is_open:
             self.dropped += backlog.clear()  # Nothing old may go out when the port is back.
-        if not backlog:
+        if not (backlog and self.port.is_open):
             self._jammed_since_ns = None
         elif self._jammed_since_ns is None:
             self._jammed_since_ns = now_ns

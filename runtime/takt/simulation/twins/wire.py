@@ -50,7 +50,9 @@ class SerialMedium(Port[bytes]):
             for due_ns, frame in twin.poll(now_ns):
                 self._begin(twin, frame.data, due_ns)
         self._polled_ns = now_ns
-        return arrived + self._deliver(now_ns)
+        arrived += self._deliver(now_ns)
+        self._bursts = [burst for burst in self._bursts if burst.end_ns > now_ns]
+        return arrived
 
     def _begin(self, sender: Twin | None, data: bytes, ready_ns: int) -> None:
         start_ns = max(ready_ns, self._free_ns.get(sender, 0))
@@ -84,7 +86,6 @@ class SerialMedium(Port[bytes]):
                     twin.receive(Frame(0, part), end_ns)
             if burst.sender is not None or self._echo:
                 for_host.append(part)
-        self._bursts = [burst for burst in self._bursts if burst.end_ns > now_ns]
         return for_host
 
 

@@ -6,14 +6,13 @@ from typing import Annotated
 
 import typer
 
-from takt.cli import remote, run_command
+from takt.cli import drives, remote, run_command
 from takt.cli.arguments import MachineFile, Panel, Parameters, ProgramFiles, TraceFile, finish
 from takt.model.errors import InputError
 
 app = typer.Typer(
     help="A soft motion PLC. Exit status: 0 done, 1 a fault, 2 a bad file or argument.",
     no_args_is_help=True,
-    add_completion=False,
     pretty_exceptions_enable=False,
 )
 
@@ -35,6 +34,14 @@ def _root(
     pass
 
 
+@app.command(rich_help_panel=Panel.START)
+def demo() -> None:
+    """Run a pick-and-place program on the real daemon, with twins as its drives."""
+    from takt.cli.demo import run_demo
+
+    finish(run_demo())
+
+
 @app.command(rich_help_panel=Panel.WRITE)
 def check(
     machine: MachineFile, programs: Annotated[list[Path] | None, ProgramFiles] = None
@@ -53,19 +60,57 @@ def sim(
         Path | None, typer.Option(metavar="F", help="Inputs and faults to play in.")
     ] = None,
     trace: TraceFile = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="F.png", help="Draw the run. Also .svg or .pdf.")
+    ] = None,
     max_time: Annotated[
-        float, typer.Option(metavar="S", help="Fail after this much virtual time.")
-    ] = 600,
+        float | None,
+        typer.Option(metavar="S", help="Fail after this much virtual time.", show_default="600"),
+    ] = None,
     param: Parameters = None,
 ) -> None:
     """Run programs in virtual time, with twins in place of the drives."""
     from takt.cli.sim import simulate
 
-    finish(simulate(machine, programs, scenario, trace, max_time, param or []))
+    finish(
+        simulate(
+            machine,
+            programs,
+            scenario_file=scenario,
+            trace_file=trace,
+            plot_file=plot,
+            max_time_s=max_time,
+            parameters=param or [],
+        )
+    )
 
 
-run_command.register(app)
-remote.register(app)
+@app.command("test", rich_help_panel=Panel.WRITE)
+def run_scenarios(
+    places: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="PATH...", help="Scenarios, or their folders.", show_default="tests"
+        ),
+    ] = None,
+    machine: Annotated[
+        Path | None, typer.Option(metavar="F", help="For scenarios that name no machine.")
+    ] = None,
+    program: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="F", help="For scenarios that name no programs. May be repeated."),
+    ] = None,
+    junit: Annotated[
+        Path | None, typer.Option(metavar="F.xml", help="Write a report for a CI server.")
+    ] = None,
+) -> None:
+    """Run scenarios in virtual time, and check what they expect."""
+    from takt.cli.testing import run_tests
+
+    raise typer.Exit(run_tests(places or [Path("tests")], machine, program or [], junit))
+
+
+drives.register(app)
 
 
 @app.command(rich_help_panel=Panel.COMMISSION)
@@ -81,12 +126,8 @@ def twin(
     serve_twins(machine, write)
 
 
-@app.command(rich_help_panel=Panel.START)
-def demo() -> None:
-    """Run a pick-and-place program on the real daemon, with twins as its drives."""
-    from takt.cli.demo import run_demo
-
-    finish(run_demo())
+run_command.register(app)
+remote.register(app)
 
 
 def main() -> None:

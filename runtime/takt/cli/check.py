@@ -1,9 +1,11 @@
 """takt check"""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from takt.cli.common import load
+from takt.model.errors import printable
+from takt.model.machine import Machine
 
 _BUSY = 0.8
 
@@ -20,5 +22,21 @@ def check(machine_file: Path, program_files: Sequence[Path]) -> None:
         advice = "; little is left for retries, so consider a longer period_ms" * (share > _BUSY)
         if link.capacity:
             print(f"  link {name}: bus load {share:.0%} of {link.capacity}{advice}")
+    for warning in _without_watchdog(machine):
+        print(printable(f"  warning: {warning}"))
     for program in programs:
         print(f"{program.file}: ok")
+
+
+def _without_watchdog(machine: Machine) -> Iterator[str]:
+    """Only where it matters: a device that is merely read can do no harm."""
+    for name, device in machine.devices.items():
+        if device.link is None or device.capabilities.has_watchdog:
+            continue
+        driven = [f"axis {key}" for key, axis in machine.axes.items() if axis.device == name]
+        driven += [f"output {key}" for key, out in machine.outputs.items() if out.device == name]
+        if driven:
+            yield (
+                f"{name} has no watchdog of its own: if this computer or link {device.link} "
+                f"fails, Takt cannot make {', '.join(driven)} safe. That takes a hard-wired stop"
+            )

@@ -4,56 +4,75 @@ import math
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from takt.cli.common import close_trace, load, open_trace, print_event
-from takt.model.errors import InputError, Problem, describe
-from takt.model.messages import Outcome, Status
-from takt.simulation.scenario import load_scenario
-from takt.simulation.simulator import Simulator
+from takt.cli.common import close_trace, open_trace, print_event
+from takt.cli.outputs import check_output, writing
+from takt.cli.rehearsal import Rehearsal, stamp
+from takt.cli.settings import split_settings
+from takt.model.errors import InputError, Problem, describe, printable
+from takt.model.values import parse_value
+from takt.simulation.scenario import NO_SCENARIO, read_scenario
+
+if TYPE_CHECKING:
+    from takt.simulation.plot import Plot
+
+_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def simulate(
     machine_file: Path,
     program_files: Sequence[Path],
+    *,
     scenario_file: Path | None,
     trace_file: Path | None,
-    max_time_s: float,
+    plot_file: Path | None,
+    max_time_s: float | None,
     parameters: Sequence[str],
 ) -> bool:
-    if not 0 < max_time_s < math.inf:
+    if max_time_s is not None and not 0 < max_time_s < math.inf:
         cause = f"must be a positive number of seconds, not {describe(max_time_s)}"
         raise InputError(Problem("--max-time", None, cause))
-    machine, programs = load(machine_file, program_files, parameters)
-    simulator = Simulator(machine)
-    scenario = load_scenario(scenario_file, machine, simulator.puppets) if scenario_file else []
-    trace = open_trace(trace_file, machine, [machine_file, *program_files, scenario_file])
-
-    simulator.on_event = lambda event: print_event(event, f"{event.now_ns / 1e9:.3f} s")
-    if trace:
-        simulator.on_scan = trace.write
+    scenario = read_scenario(scenario_file) if scenario_file else NO_SCENARIO
+    max_time_s = max_time_s or scenario.script.max_time
+    values = {key: parse_value(text) for key, text in split_settings("--param", parameters).items()}
+    rehearsal = Rehearsal(machine_file, program_files, scenario, values)
+    sources = [machine_file, *program_files, scenario_file]
+    plot = _begin_plot(plot_file, rehearsal, [*sources, trace_file]) if plot_file else None
+    if trace := open_trace(trace_file, rehearsal.machine, sources):
+        rehearsal.recorders.append(trace.write)
     try:
-        with simulator:
-            ended = simulator.run(programs, scenario, max_time_s)
+        ended = rehearsal.run(max_time_s, lambda event: print_event(event, stamp(event)))
     finally:
         trace_is_whole = close_trace(trace)
 
-    status = simulator.engine.status()
-    if not ended:
-        _explain_timeout(machine_file, status, max_time_s)
-    for name, axis in simulator.engine.axes.items():
-        print(f"{name}: {axis.position:.3f} {axis.limits.unit}, {axis.state}")
-    return ended and trace_is_whole and not status.faulted
-
-
-def _explain_timeout(machine_file: Path, status: Status, max_time_s: float) -> None:
-    after = f"after {max_time_s:g} s (--max-time)"
-    tripped = [name for name, interlock in status.interlocks.items() if interlock.tripped]
-    if tripped:
-        after += f"; interlocks not resumed or reset: {', '.join(tripped)}"
-    problems = [
-        Problem(run.file, run.line, f"still waiting here {after}")
-        for run in status.runs
-        if run.outcome is Outcome.RUNNING
-    ]
-    for problem in problems or [Problem(str(machine_file), None, f"not at rest {after}")]:
+    engine = rehearsal.engine
+    problems = [] if ended else rehearsal.explain_timeout(max_time_s, "--max-time")
+    problems += rehearsal.judge.unmet(engine.image)
+    if plot and plot_file:
+        try:
+            with writing(plot_file):
+                names = ", ".join(path.name for path in program_files)
+                plot.save(plot_file, printable(f"{rehearsal.machine.name}: {names}"))
+        except InputError as error:
+            problems += error.problems
+    for problem in problems:
         print(problem, file=sys.stderr)
+    for name, axis in engine.axes.items():
+        print(f"{name}: {axis.position:.3f} {axis.limits.unit}, {axis.state}")
+    return trace_is_whole and not problems and not engine.status().faulted
+
+
+def _begin_plot(path: Path, rehearsal: Rehearsal, others: Sequence[Path | None]) -> "Plot":
+    if path.suffix.lower() not in _PLOT_SUFFIXES:
+        cause = f"the name must end in {' or '.join(_PLOT_SUFFIXES)}, unlike {describe(path.name)}"
+        raise InputError(Problem("--plot", None, cause))
+    check_output("--plot", path, others)
+    try:
+        from takt.simulation.plot import Plot
+    except ImportError:
+        cause = "needs matplotlib; install it with: pip install 'takt-motion[plot]'"
+        raise InputError(Problem("--plot", None, cause)) from None
+    plot = Plot(rehearsal.machine, rehearsal.engine.layout)
+    rehearsal.recorders.append(plot.record)
+    return plot

@@ -1,63 +1,233 @@
-"""Scenarios: what happens to a simulated machine, and when."""
+"""Scenarios: what happens to a simulated machine and when, and what is expected of it."""
 
+import os
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
-from takt.model.errors import RefusedError, unknown
+from takt.model.errors import Problem, RefusedError, describe, unknown
+from takt.model.image import Layout
+from takt.model.layout import lay_out
 from takt.model.machine import Machine
 from takt.model.messages import Operate
-from takt.model.schema import Findings, Level, Number, Section, Text, refuse, validate
-from takt.model.source import read_source
-from takt.model.values import as_kind
-from takt.model.yaml_tree import parse_yaml
+from takt.model.schema import (
+    Findings,
+    KeyPath,
+    KeyRefusedError,
+    Level,
+    Name,
+    Number,
+    Positive,
+    Section,
+    Text,
+    Whole,
+    refuse,
+    validate,
+)
+from takt.model.source import Source, read_source
+from takt.model.values import Value, as_kind, as_number, parse_value
+from takt.model.yaml_tree import line_at, parse_yaml
+from takt.simulation.conditions import Condition
 from takt.simulation.twins.base import Puppet
 
+FORMAT_VERSION = 1
 NO_FAULT = "none"
+DEFAULT_MAX_TIME_S = 600.0
+CONDITION_KEYS = ("that", "always", "eventually", "at_end")
+MESSAGE_KEYS = ("log", "fault")
+
+
+def _readable_version(version: int) -> int:
+    if version != FORMAT_VERSION:
+        raise RefusedError(f"this Takt reads version {FORMAT_VERSION}, not {version}")
+    return version
+
+
+def _as_on_the_command_line(value: object) -> Value:
+    value = parse_value(value) if isinstance(value, str) else value
+    return value if isinstance(value, bool | str) else as_number(value)
+
+
+def _path(text: str) -> str:
+    if "\0" in text:
+        raise RefusedError(f"{describe(text)} cannot be a file's name")
+    return text.replace("\\", "/")
+
+
+Seconds = Annotated[Number, Field(ge=0)]
+Words = Annotated[Text, Field(min_length=1)]
+FileName = Annotated[Words, AfterValidator(_path)]
 
 
 class Cue(Section):
-    at: Annotated[Number, Field(ge=0)]
-    set: dict[str, Level] = Field(default_factory=dict)
-    device: Text | None = None
-    fault: Text | None = None
-    operator: Operate | None = None
-
-    @property
-    def at_ns(self) -> int:
-        return round(self.at * 1e9)
+    at: Seconds | None = Field(default=None, description="Seconds since the programs started.")
+    when: Words | None = Field(
+        default=None, description="Each time that this condition becomes true."
+    )
+    delay: Seconds = Field(default=0.0, description="Seconds from `when` to the cue.")
+    set: dict[str, Level] = Field(default_factory=dict, description="Inputs and their new values.")
+    device: Text | None = Field(default=None, description="The device that gets the `fault`.")
+    fault: Text | None = Field(default=None, description="One of its twin's faults, or none.")
+    operator: Operate | None = Field(default=None, description="What the operator does.")
+    override: Annotated[Number, Field(ge=0, le=1)] | None = Field(
+        default=None, description="The operator's factor on every velocity."
+    )
 
     @model_validator(mode="after")
     def _does_something(self) -> Self:
+        if self.at is None and self.when is None:
+            raise RefusedError("'at' is missing; give a time, or a condition as 'when'")
+        if self.at is not None and (extra := self.model_fields_set & {"when", "delay"}):
+            raise KeyRefusedError(max(extra), f"'{max(extra)}' does not go with 'at'; remove one")
         if (self.device is None) != (self.fault is None):
             raise RefusedError("'device' and 'fault' go together; add the one that is missing")
-        if not (self.set or self.fault or self.operator):
-            raise RefusedError("nothing happens here; add 'set', 'fault' or 'operator'")
+        if not (self.set or self.device or self.operator) and self.override is None:
+            raise RefusedError("nothing happens here; add 'set', 'fault', 'operator' or 'override'")
         return self
 
 
-def load_scenario(path: Path, machine: Machine, puppets: Mapping[str, Puppet]) -> list[Cue]:
-    source = read_source(path)
+class Expectation(Section):
+    that: Words | None = Field(default=None, description="A condition that holds `at` a time.")
+    always: Words | None = Field(default=None, description="A condition that holds in every cycle.")
+    eventually: Words | None = Field(
+        default=None, description="A condition that holds in some cycle."
+    )
+    at_end: Words | None = Field(
+        default=None, description="A condition that holds in the last cycle."
+    )
+    log: Words | None = Field(default=None, description="Text that some line of the log contains.")
+    fault: Words | None = Field(default=None, description="Text that some error contains.")
+    at: Seconds | None = Field(default=None, description="The time of `that`, in seconds.")
+    after: Seconds | None = Field(default=None, description="Look only from this time on.")
+    before: Seconds | None = Field(default=None, description="Look only up to this time.")
+
+    @property
+    def claim(self) -> tuple[str, str]:
+        """Its one key that says what is expected, and that key's text."""
+        (key,) = self.model_fields_set.intersection(CONDITION_KEYS + MESSAGE_KEYS)
+        return key, getattr(self, key)
+
+    @model_validator(mode="after")
+    def _claims_one_thing(self) -> Self:
+        keys, given = CONDITION_KEYS + MESSAGE_KEYS, self.model_fields_set
+        if len(given.intersection(keys)) != 1:
+            raise RefusedError(f"an expectation has exactly one of {', '.join(keys)}")
+        key, _ = self.claim
+        times = {"that": {"at"}, "at_end": set()}.get(key, {"after", "before"})
+        if misplaced := given - times - {key}:
+            raise KeyRefusedError(min(misplaced), f"'{min(misplaced)}' does not go with '{key}'")
+        if key == "that" and self.at is None:
+            raise RefusedError("'at' is missing; give a time, or write 'always' or 'at_end'")
+        if self.before is not None and self.before <= (self.after or 0):
+            raise KeyRefusedError("before", f"'before' must be later than {self.after or 0:g} s")
+        return self
+
+
+class Script(Section):
+    """The long form of a scenario file. The short one is the list of cues alone."""
+
+    version: Annotated[Whole, AfterValidator(_readable_version)]
+    machine: FileName | None = Field(
+        default=None, description="For `takt test`; relative to this file."
+    )
+    programs: tuple[FileName, ...] = Field(
+        default_factory=tuple, description="For `takt test`; relative to this file."
+    )
+    params: dict[Name, Annotated[Value, PlainValidator(_as_on_the_command_line)]] = Field(
+        default_factory=dict, description="The programs' start parameters."
+    )
+    min_time: Seconds = Field(
+        default=0.0, description="Go on until then, even if the programs have ended."
+    )
+    max_time: Positive = Field(
+        default=DEFAULT_MAX_TIME_S, description="Fail after this many seconds."
+    )
+    cues: tuple[Cue, ...] = Field(default_factory=tuple, description="What happens, and when.")
+    expect: tuple[Expectation, ...] = Field(default_factory=tuple, description="What must hold.")
+
+    @model_validator(mode="after")
+    def _can_end(self) -> Self:
+        if self.min_time >= self.max_time:
+            raise KeyRefusedError("min_time", f"min_time must be below max_time, {self.max_time:g}")
+        return self
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A script, and the file that it came from."""
+
+    script: Script
+    source: Source
+    tree: object
+
+    def beside(self, name: str) -> Path:
+        """A file that it names, spelled as briefly as links to folders allow."""
+        path = Path(self.source.file).parent / name
+        short = os.path.normpath(path)
+        return Path(short) if os.path.realpath(short) == os.path.realpath(path) else path
+
+    def problem(self, path: KeyPath, cause: str) -> Problem:
+        return Problem(self.source.file, line_at(self.tree, self._in_file(path)), cause)
+
+    def check(self, machine: Machine, puppets: Mapping[str, Puppet]) -> None:
+        """Raise InputError if it names anything that the machine lacks."""
+        findings = _check(self.script, machine, puppets)
+        refuse(((self._in_file(path), cause) for path, cause in findings), self.tree, self.source)
+
+    def _in_file(self, path: KeyPath) -> KeyPath:
+        return path[1:] if isinstance(self.tree, list) else path
+
+
+NO_SCENARIO = Scenario(Script(version=FORMAT_VERSION), Source("", ""), None)
+
+
+def read_scenario(path: Path) -> Scenario:
+    return parse_scenario(read_source(path))
+
+
+def parse_scenario(source: Source) -> Scenario:
     tree = parse_yaml(source)
-    cues = validate(list[Cue], tree, source)
-    refuse(_check(cues, machine, puppets), tree, source)
-    return sorted(cues, key=lambda cue: cue.at)
+    if isinstance(tree, dict):
+        return Scenario(validate(Script, tree, source), source, tree)
+    cues = tuple(validate(list[Cue], tree, source))
+    return Scenario(Script.model_construct(version=FORMAT_VERSION, cues=cues), source, tree)
 
 
-def _check(cues: list[Cue], machine: Machine, puppets: Mapping[str, Puppet]) -> Findings:
-    for index, cue in enumerate(cues):
-        for name, value in cue.set.items():
-            try:
-                if name not in machine.inputs:
-                    raise RefusedError(unknown("input", name, machine.inputs))
-                as_kind(machine.signal_kind(machine.inputs[name]), value)
-            except RefusedError as error:
-                yield (index, "set", name), str(error)
-        if cue.device is None:
-            continue
-        if cue.device not in puppets:
-            yield (index, "device"), unknown("device", cue.device, puppets)
-        elif cue.fault not in (faults := (*puppets[cue.device].faults, NO_FAULT)):
-            yield (index, "fault"), unknown("fault", cue.fault, faults)
+def _check(script: Script, machine: Machine, puppets: Mapping[str, Puppet]) -> Findings:
+    layout = lay_out(machine)
+    for index, cue in enumerate(script.cues):
+        for path, cause in _check_cue(cue, machine, puppets):
+            yield ("cues", index, *path), cause
+        if cue.when:
+            yield from _check_condition(("cues", index, "when"), cue.when, layout)
+    for index, expectation in enumerate(script.expect):
+        key, text = expectation.claim
+        if key in CONDITION_KEYS:
+            yield from _check_condition(("expect", index, key), text, layout)
+
+
+def _check_cue(cue: Cue, machine: Machine, puppets: Mapping[str, Puppet]) -> Findings:
+    for name, value in cue.set.items():
+        try:
+            if name not in machine.inputs:
+                raise RefusedError(unknown("input", name, machine.inputs))
+            as_kind(machine.signal_kind(machine.inputs[name]), value)
+        except RefusedError as error:
+            yield ("set", name), str(error)
+    if cue.device is None:
+        return
+    if cue.device not in puppets:
+        yield ("device",), unknown("device", cue.device, puppets)
+    elif cue.fault not in (faults := (*puppets[cue.device].faults, NO_FAULT)):
+        yield ("fault",), unknown("fault", cue.fault, faults)
+
+
+def _check_condition(path: KeyPath, text: str, layout: Layout) -> Findings:
+    try:
+        if not Condition(text, layout).signals:
+            yield path, f"{describe(text)} reads nothing of the machine, and so never changes"
+    except RefusedError as error:
+        yield path, str(error)

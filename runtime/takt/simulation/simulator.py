@@ -1,8 +1,7 @@
 """Runs programs in virtual time, on the engine, drivers and program host of the real daemon."""
 
 import signal
-from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Self
 
 from takt.cycle.engine import Engine
@@ -13,6 +12,7 @@ from takt.model.image import Image
 from takt.model.machine import Machine
 from takt.model.messages import Event, Start
 from takt.scripting.launch import HostProcess
+from takt.simulation.prompter import Prompter
 from takt.simulation.scenario import NO_FAULT, Cue
 from takt.simulation.twins.base import Puppet
 from takt.simulation.twins.bench import Bench
@@ -35,6 +35,7 @@ class Simulator:
                 self.puppets[name] = driver
         self.on_event: Callable[[Event], None] = lambda _: None
         self.on_scan: Callable[[int, Image], None] = lambda *_: None
+        self.prompter = Prompter((), self.engine.layout)
         self._machine = machine
         self._now_ns = 0
         self._origin_ns = 0
@@ -50,20 +51,25 @@ class Simulator:
     def __exit__(self, *_: object) -> None:
         self._host.end()
 
-    def run(self, programs: Sequence[Start], scenario: Iterable[Cue], max_time_s: float) -> bool:
+    def run(
+        self,
+        programs: Sequence[Start],
+        cues: Sequence[Cue],
+        max_time_s: float,
+        min_time_s: float = 0.0,
+    ) -> bool:
         """Returns whether the programs ended and the axes came to rest in time."""
-        engine, cues = self.engine, deque(scenario)
+        engine = self.engine
+        self.prompter = Prompter(cues, engine.layout)
         self._connect()
         self._origin_ns = self._now_ns
         while (elapsed_ns := self._now_ns - self._origin_ns) <= max_time_s * 1e9:
-            due = []
-            while cues and cues[0].at_ns <= elapsed_ns:
-                due.append(cues.popleft())
-            self._scan(due, () if elapsed_ns else programs)
+            self._scan(self.prompter.due(elapsed_ns), () if elapsed_ns else programs)
+            self.prompter.watch(elapsed_ns, engine.image)
             self.on_scan(elapsed_ns, engine.image)
             for event in engine.journal.take():
                 self.on_event(event._replace(now_ns=max(0, event.now_ns - self._origin_ns)))
-            if not engine.runs.any_running and engine.at_rest:
+            if not engine.runs.any_running and engine.at_rest and elapsed_ns / 1e9 >= min_time_s:
                 return True
         return False
 

@@ -1,0 +1,60 @@
+"""Cuts a machine down to what one request needs, since a driver stops the drive that it finds."""
+
+from collections.abc import Collection, Mapping
+from typing import TypeVar
+
+from takt.model.layout import lay_out
+from takt.model.machine import Action, Machine
+from takt.simulation.conditions import Condition
+
+T = TypeVar("T")
+_INSTEAD = {Action.HOLD: Action.STOP}
+
+
+def device_alone(machine: Machine, device: str) -> Machine:
+    return _excerpt(machine, devices=[device])
+
+
+def axis_with_its_guards(machine: Machine, axis: str) -> Machine:
+    """The axis, its interlocks, and whatever they read. Other axes are there only to be read."""
+    layout = lay_out(machine)
+    interlocks = [each for each in machine.interlocks if axis in (each.axes or machine.axes)]
+    read = {signal for each in interlocks for signal in Condition(each.require, layout).signals}
+    axes = {axis} | {name for name, each in layout.axes.items() if read & {*each.fields.values()}}
+    inputs = {name for name, signal in layout.inputs.items() if signal in read}
+    outputs = {name for name, output in layout.outputs.items() if output.signal in read}
+    devices = {machine.axes[name].device for name in axes}
+    devices |= {machine.inputs[name].device for name in inputs}
+    devices |= {machine.outputs[name].device for name in outputs}
+    # Nobody could resume a hold here, so it ends the command.
+    own = tuple(
+        each.model_copy(update={"axes": (axis,), "action": _INSTEAD.get(each.action, each.action)})
+        for each in interlocks
+    )
+    return _excerpt(machine, devices, axes, inputs, outputs).model_copy(update={"interlocks": own})
+
+
+def _excerpt(
+    machine: Machine,
+    devices: Collection[str],
+    axes: Collection[str] = (),
+    inputs: Collection[str] = (),
+    outputs: Collection[str] = (),
+) -> Machine:
+    """With no `setup`, so that a device shows, and keeps, the values that it really has."""
+    kept = _only(devices, machine.devices)
+    return machine.model_copy(
+        update={
+            "links": _only({device.link for device in kept.values()}, machine.links),
+            "devices": {name: each.model_copy(update={"setup": ()}) for name, each in kept.items()},
+            "axes": _only(axes, machine.axes),
+            "inputs": _only(inputs, machine.inputs),
+            "outputs": _only(outputs, machine.outputs),
+            "groups": {},
+            "interlocks": (),
+        }
+    )
+
+
+def _only(names: Collection[str | None], section: Mapping[str, T]) -> dict[str, T]:
+    return {name: each for name, each in section.items() if name in names}

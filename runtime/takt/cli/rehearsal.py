@@ -1,0 +1,90 @@
+"""One simulated run under a scenario: what `takt sim` and `takt test` share."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+from takt.cli.progress import Progress
+from takt.drivers.registry import families
+from takt.model.errors import InputError, Problem
+from takt.model.image import Image
+from takt.model.machine_file import load_machine
+from takt.model.messages import Event, Outcome, RunStatus
+from takt.model.values import Value
+from takt.scripting.loading import load_programs
+from takt.simulation.expectations import Judge
+from takt.simulation.scenario import Scenario
+from takt.simulation.simulator import Simulator
+
+
+class Rehearsal:
+    def __init__(
+        self,
+        machine_file: Path,
+        program_files: Sequence[Path],
+        scenario: Scenario,
+        parameters: Mapping[str, Value],
+    ) -> None:
+        """Raises InputError for a bad file. `parameters` override the scenario's."""
+        self.machine = load_machine(machine_file, families())
+        self.simulator = Simulator(self.machine)
+        self.engine = self.simulator.engine
+        self.recorders: list[Callable[[int, Image], None]] = []
+        self._machine_file = machine_file
+        self._script = scenario.script
+        try:
+            values = {**scenario.script.params, **parameters}
+            self._programs = load_programs(program_files, self.engine.layout, values)
+        except InputError as error:
+            if parameters:
+                raise
+            raise InputError(*(_blame_params(p, scenario) for p in error.problems)) from None
+        scenario.check(self.machine, self.simulator.puppets)
+        self.judge = Judge(scenario, self.engine.layout)
+
+    def run(self, max_time_s: float, on_event: Callable[[Event], None]) -> bool:
+        """Returns whether it ended in time."""
+        simulator, progress = self.simulator, Progress()
+        recorders = [self.judge.see, *self.recorders]
+
+        def see(now_ns: int, image: Image) -> None:
+            for record in recorders:
+                record(now_ns, image)
+            progress.update(self._whereabouts)
+
+        def hear(event: Event) -> None:
+            progress.clear()
+            self.judge.hear(event)
+            on_event(event)
+
+        simulator.on_scan, simulator.on_event = see, hear
+        with simulator, progress:
+            script = self._script
+            return simulator.run(self._programs, script.cues, max_time_s, script.min_time)
+
+    def explain_timeout(self, max_time_s: float, setting: str) -> list[Problem]:
+        after = f"after {max_time_s:g} s ({setting})"
+        status = self.engine.status()
+        if tripped := [name for name, each in status.interlocks.items() if each.tripped]:
+            after += f"; interlocks not resumed or reset: {', '.join(tripped)}"
+        if status.held or status.override == 0:
+            after += "; the operator's " + ("hold is on" if status.held else "override is 0")
+        waiting = [Problem(r.file, r.line, f"still waiting here {after}") for r in self._running()]
+        cause = "min_time is not reached" if status.at_rest else "not at rest"
+        return waiting or [Problem(str(self._machine_file), None, f"{cause} {after}")]
+
+    def _running(self) -> list[RunStatus]:
+        return [run for run in self.engine.runs.status() if run.outcome is Outcome.RUNNING]
+
+    def _whereabouts(self) -> str:
+        places = [f"{run.file}:{run.line}" for run in self._running()]
+        return "  ".join([f"{self.judge.end_ns / 1e9:9.1f} s simulated", *places])
+
+
+def stamp(event: Event) -> str:
+    return f"{event.now_ns / 1e9:.3f} s"
+
+
+def _blame_params(problem: Problem, scenario: Scenario) -> Problem:
+    if problem.file != "--param":
+        return problem
+    return scenario.problem(("params",), f"params: {problem.cause}")

@@ -18,26 +18,32 @@ _UNACKNOWLEDGED_MS = 500
 _SIOCOUTQNSD = 0x894B  # linux/sockios.h: the bytes that a socket has yet to send.
 
 
-def _new_socket(host: str, kind: socket.SocketKind) -> socket.socket:
-    sock = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, kind)
-    sock.setblocking(False)
-    return sock
-
-
-def _in_words(error: Exception, peer: tuple[str, int]) -> str:
-    return f"{peer[0]} port {peer[1]}: {getattr(error, 'strerror', None) or error}"
-
-
-class UdpPort(SystemPort[bytes]):
-    """Connected, so that the kernel drops strangers' datagrams and reports a closed port."""
-
+class _SocketPort(SystemPort[bytes]):
     def __init__(self, host: str, port: int) -> None:
         super().__init__()
         self._peer = host, port
         self._socket: socket.socket | None = None
 
+    def _new_socket(self, kind: socket.SocketKind) -> socket.socket:
+        sock = socket.socket(socket.AF_INET6 if ":" in self._peer[0] else socket.AF_INET, kind)
+        sock.setblocking(False)
+        return sock
+
+    def _close(self) -> None:
+        if self._socket:
+            self._socket.close()
+            self._socket = None
+
+    def _explain(self, error: Exception) -> str:
+        host, port = self._peer
+        return f"{host} port {port}: {getattr(error, 'strerror', None) or error}"
+
+
+class UdpPort(_SocketPort):
+    """Connected, so that the kernel drops strangers' datagrams and reports a closed port."""
+
     def _open(self, now_ns: int) -> bool:
-        self._socket = _new_socket(self._peer[0], socket.SOCK_DGRAM)
+        self._socket = self._new_socket(socket.SOCK_DGRAM)
         self._socket.connect(self._peer)
         return True
 
@@ -57,25 +63,13 @@ class UdpPort(SystemPort[bytes]):
             raise
         return True
 
-    def _close(self) -> None:
-        if self._socket:
-            self._socket.close()
-            self._socket = None
 
-    def _explain(self, error: Exception) -> str:
-        return _in_words(error, self._peer)
-
-
-class TcpPort(StreamPort):
-    def __init__(self, host: str, port: int) -> None:
-        super().__init__()
-        self._peer = host, port
-        self._socket: socket.socket | None = None
-        self._give_up_ns = 0
+class TcpPort(_SocketPort, StreamPort):
+    _give_up_ns = 0
 
     def _open(self, now_ns: int) -> bool:
         if self._socket is None:
-            self._socket = _new_socket(self._peer[0], socket.SOCK_STREAM)
+            self._socket = self._new_socket(socket.SOCK_STREAM)
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _UNACKNOWLEDGED_MS)
             self._give_up_ns = now_ns + _CONNECT_NS
@@ -105,11 +99,3 @@ class TcpPort(StreamPort):
         if int.from_bytes(fcntl.ioctl(self._socket, _SIOCOUTQNSD, bytes(4)), sys.byteorder):
             return 0
         return self._socket.send(data, socket.MSG_NOSIGNAL)
-
-    def _close(self) -> None:
-        if self._socket:
-            self._socket.close()
-            self._socket = None
-
-    def _explain(self, error: Exception) -> str:
-        return _in_words(error, self._peer)

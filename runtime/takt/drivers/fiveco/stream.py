@@ -1,0 +1,142 @@
+"""Follows the axis's setpoint: by waypoints while it moves, and in position mode while it rests.
+
+In speed mode the board aims at the speed INPUT + KPPTRACK * (TRACKPOSITION - POSITION). Putting
+the setpoint's speed into INPUT is the same as moving the waypoint ahead by speed / KPPTRACK, and
+this does the second. So a waypoint is one write, which cannot arrive by halves, and with INPUT at
+0 a motor whose host has died stops at its last waypoint.
+"""
+
+import math
+
+from takt.drivers.conversation import Steps
+from takt.drivers.fiveco.board import Board
+from takt.drivers.fiveco.config import RAMP_MARGIN, SPEED_MARGIN
+from takt.drivers.fiveco.parameters import PARAMETERS
+from takt.drivers.fiveco.port import BoardError
+from takt.drivers.fiveco.registers import (
+    INT32_MAX,
+    LIMITS,
+    ONE,
+    TRACK_MAX,
+    UNPOWERED,
+    Limit,
+    Mode,
+    Register,
+    Write,
+    signed,
+)
+from takt.model.device import NS_PER_MS, Timing
+from takt.model.drive import Demand
+
+_REST_AFTER_NS = 100 * NS_PER_MS
+
+
+class Stream:
+    def __init__(self, board: Board, demand: Demand, timing: Timing) -> None:
+        self.active = False
+        """Each period must carry a waypoint."""
+        self.dead_zone = 0
+        self.encoder_ratio = 1.0
+        """Speeds count the motor's encoder, and positions a second one if it is in use."""
+        self._board = board
+        self._port = board.port
+        self._demand = demand
+        self._gain = board.config.gain(timing)
+        # A waypoint holds for a period, and so is aimed at the middle of it.
+        self._ahead_s = (board.port.wire.delay_ns + timing.period_ns / 2) / 1e9
+        self._inputs = range(-INT32_MAX - 1, INT32_MAX + 1)
+        self._goal = 0
+        self._acceleration = 0.0
+
+    def waypoint(self) -> Write:
+        velocity, ahead_s = self._demand.velocity, self._ahead_s
+        then = velocity + self._acceleration * ahead_s
+        if then * velocity <= 0:
+            then = 0.0
+        position = self._demand.position + (velocity + then) / 2 * ahead_s + then / self._gain
+        counter = self._board.to_counter(position)
+        return Register.TRACKPOSITION, max(-TRACK_MAX, min(TRACK_MAX, counter))
+
+    def rate(self, pulses: float) -> int:
+        """A speed or an acceleration as its register takes it."""
+        return max(1, min(TRACK_MAX, math.ceil(pulses * self.encoder_ratio)))
+
+    def rates(self, velocity: float, acceleration: float) -> list[Write]:
+        return [
+            (Register.TOPSPEED, self.rate(velocity)),
+            (Register.ACCELERATION, self.rate(acceleration)),
+            (Register.DECELERATION, self.rate(acceleration)),
+        ]
+
+    def check_input(self, goal: int) -> int:
+        """The board would clip it without a word, and so go somewhere else."""
+        if goal not in self._inputs:
+            raise BoardError(f"cannot take the input {goal}; widen input_min and input_max")
+        return goal
+
+    def inspect(self) -> Steps[None]:
+        """Read the settings that bear on motion, and refuse those that would defeat the axis."""
+        read, model = self._port.read, self._board.config.model
+        low, high, options = yield from read(Register.INPUTMIN, Register.INPUTMAX, Register.OPTIONS)
+        self._inputs = range(signed(low), signed(high) + 1)
+        self.check_input(0)
+
+        def is_set(name: str) -> bool:
+            return model in PARAMETERS[name].models and bool(PARAMETERS[name].value_in(options))
+
+        for name in filter(is_set, ("auto_standby", "full_step_input")):
+            raise BoardError(f"cannot hold a setpoint while {name} is set")
+        for switch, registers in LIMITS.items():
+            setup, mode = yield from read(*registers)
+            moves = setup & (Limit.SETS_POSITION | Limit.SETS_INPUT)
+            if setup & Limit.ENABLED and (
+                moves or (setup & Limit.SETS_MODE and mode not in UNPOWERED)
+            ):
+                raise BoardError(f"would move or recount at limit {switch}; call set_limit")
+        if model in Register.DEADZONE.models:
+            (self.dead_zone,) = yield from read(Register.DEADZONE)
+        self.encoder_ratio = 1.0
+        if is_set("second_encoder"):
+            self.encoder_ratio = (yield from read(Register.ENCODERSRATIO))[0] / ONE
+
+    def arm(self) -> Steps[None]:
+        """Set the registers that following needs, and that the board's motions change."""
+        board, demand = self._board, self._demand
+        velocity = SPEED_MARGIN * demand.velocity_limit
+        yield from board.repay()
+        yield from self._port.write(
+            *self.rates(velocity, RAMP_MARGIN * demand.acceleration_limit),
+            (Register.TRACKPOSITION, board.to_counter(board.position)),
+            (Register.TRACKMAXSPD, self.rate(velocity)),
+            (Register.KPPTRACK, min(INT32_MAX, round(self._gain * self.encoder_ratio * ONE))),
+        )
+
+    def rest(self, position: float) -> Steps[None]:
+        self._goal = self.check_input(self._board.to_counter(position))
+        yield from self._board.regulate(Mode.POSITION, self._goal)
+        self.active = False
+
+    def follow(self) -> Steps[None]:
+        """Ends, in position mode, when the axis has a motion for the board to lead."""
+        demand, board = self._demand, self._board
+        while demand.motion is None:
+            if demand.velocity or board.to_counter(demand.position) != self._goal:
+                self.active, self._acceleration = True, 0.0
+                yield from board.regulate(Mode.SPEED, 0)
+                yield from self._track()
+                yield from self.rest(demand.position)
+            else:
+                yield
+
+    def _track(self) -> Steps[None]:
+        demand, port = self._demand, self._port
+        moved_ns = then_ns = port.now_ns
+        position, velocity = demand.position, demand.velocity
+        while demand.motion is None and port.now_ns - moved_ns < _REST_AFTER_NS:
+            yield
+            change = (demand.velocity - velocity) * 1e9 / max(1, port.now_ns - then_ns)
+            limit = demand.acceleration_limit
+            self._acceleration = max(-limit, min(limit, change))
+            if demand.velocity or demand.position != position:
+                moved_ns = port.now_ns
+            then_ns, position, velocity = port.now_ns, demand.position, demand.velocity

@@ -1,5 +1,6 @@
 from tests.drivers.axiomatic.machines import ENCODER, machine
 from tests.drivers.contract import DriverContract
+from tests.links.wired import WiredBench
 
 
 class TestOpenLoop(DriverContract):
@@ -8,6 +9,14 @@ class TestOpenLoop(DriverContract):
 
     def machine(self):
         return machine()
+
+    def start_moving(self, rig):
+        """Between the halves of a scan, which is where a program's commands come in."""
+        rig.engine.read(rig.now_ns)
+        job = super().start_moving(rig)
+        rig.engine.act(rig.now_ns)
+        rig.now_ns += rig.machine.cycle_ns
+        return job
 
     def shaft(self, twin):
         return twin.motor.position
@@ -27,3 +36,8 @@ class TestEncoder(TestOpenLoop):
     def machine(self):
         inputs = ("input1", "current", "voltage")
         return machine(cycle_ms=5, bitrate=500_000, inputs=inputs, output="voltage", **ENCODER)
+
+
+class TestOverARealLink(TestOpenLoop):
+    def bench(self, machine, stack):
+        return stack.enter_context(WiredBench(machine))

@@ -282,6 +282,16 @@ def test_lss_arguments_are_checked(load):
         device.accept_typed(Verb.CALL, "set_node_id", {"id": 126})
 
 
+def test_lss_spares_the_devices_that_takt_device_does_not_run(make):
+    rig = make().connected()
+    rig.driver.bystanders = [make(id=3).driver]
+    with pytest.raises(AssertionError, match="is not alone"):
+        rig.call("set_bitrate", bitrate=500_000, alone=True)
+    with pytest.raises(AssertionError, match="which another node"):
+        rig.call("set_node_id", id=3)
+    assert not [frame for frame in rig.tap.frames if frame.address == 0x7E5]
+
+
 def test_another_device_at_its_id_is_not_written_to(make):
     rig = make()
     rig.twin.od[0x1000, 0] = 0x00020192

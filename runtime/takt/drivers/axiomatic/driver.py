@@ -50,7 +50,9 @@ class AxiomaticDriver(Driver):
         node.lss.short_frames = True
         beat_ns = config.watchdog(timing) * NS_PER_MS // BEATS_PER_WATCHDOG
         node.produce_heartbeat(config.host_id, beat_ns)
-        self._parameters = Parameters(config, node)
+        self._neighbours: Sequence[Driver] = ()
+        self.bystanders: Sequence[Driver] = ()
+        self._parameters = Parameters(config, node, lambda: [*self._neighbours, *self.bystanders])
         self._setup = Setup(config, timing, node, self._parameters)
         self._encoder = Encoder(config.top_speed) if config.encoder else None
         self._effort = Effort(config, self.demand, self._encoder)
@@ -76,7 +78,7 @@ class AxiomaticDriver(Driver):
 
     def meet(self, neighbours: Sequence[Driver]) -> None:
         self.node.meet(neighbours)
-        self._parameters.neighbours = [driver for driver in neighbours if driver is not self]
+        self._neighbours = [driver for driver in neighbours if driver is not self]
 
     def receive(self, frame: Frame, now_ns: int) -> None:
         if frame.address == self._status_pdo.can_id:

@@ -1,7 +1,7 @@
 """Reads and writes parameters by name, and carries out the commands."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from takt.drivers.axiomatic import protocol
 from takt.drivers.axiomatic.catalog import GROUPS
@@ -18,9 +18,11 @@ _EITHER_SUB = (0x6302, 0x6332, 0x7300, 0x7341)
 
 
 class Parameters:
-    def __init__(self, config: AxiomaticDevice, node: Node) -> None:
-        self.neighbours: Sequence[Driver] = ()
-        """The other devices on its link."""
+    def __init__(
+        self, config: AxiomaticDevice, node: Node, others: Callable[[], Sequence[Driver]]
+    ) -> None:
+        self._others = others
+        """Gives the other devices on its link."""
         self.writes_flash = False
         """Its processor may then stand still, and send nothing."""
         self._config = config
@@ -110,7 +112,7 @@ class Parameters:
         return entry._replace(sub=1)
 
     def _readdress(self, arguments: Mapping[str, Value]) -> Steps[None]:
-        if arguments["alone"] and self.neighbours:
+        if arguments["alone"] and self._others():
             raise CanopenError("is not alone on its link, and every node would obey")
         if "id" in arguments:
             self._require_free(int(arguments["id"]))
@@ -122,7 +124,7 @@ class Parameters:
 
     def _require_free(self, node_id: int) -> None:
         replies = {Cob.TPDO1 + node_id, Cob.SDO_REPLY + node_id}
-        if any(replies.intersection(driver.addresses) for driver in self.neighbours):
+        if any(replies.intersection(driver.addresses) for driver in self._others()):
             raise CanopenError(f"cannot take the id {node_id}, which another node on its link has")
 
 

@@ -5,30 +5,20 @@ import random
 import pytest
 
 from takt.links.base import Frame
-from tests.drivers.rig import MS, Rig
+from tests.drivers.myactuator.motors import MotorRig
+from tests.drivers.rig import MS
 from tests.support import motor_table
-
-
-class MotorRig(Rig):
-    def __init__(self, machine):
-        super().__init__(machine, device="dx")
-        self.angles = []
-        self.after_scan = lambda: self.angles.append(self.twin.servo.position)
-
-    def cruising(self):
-        self.enabled().do(self.axis.move_velocity(50, self.dynamics))
-        return self
 
 
 @pytest.fixture
 def make(load):
-    return lambda **options: MotorRig(load(motor_table(**options)))
+    return lambda **options: MotorRig(load(motor_table(**options)), "dx")
 
 
 @pytest.mark.parametrize("timing", [{}, {"cycle_ms": 3}, {"cycle_ms": 10}, {"period_ms": 1}])
 def test_a_move_ends_within_one_count(make, timing):
     rig = make(**timing).enabled()
-    rig.do(rig.axis.move_to(-123.456, rig.dynamics))
+    rig.do(rig.command("move_to", position=-123.456))
     rig.run(100)
     assert rig.twin.servo.position == pytest.approx(-123.456 * 36, abs=0.0051)
     assert rig.axis.position == pytest.approx(-123.456, abs=0.0051 / 36)
@@ -36,14 +26,19 @@ def test_a_move_ends_within_one_count(make, timing):
 
 def test_connecting_clears_the_ramps_and_arms_the_watchdog(make):
     rig = make(watchdog_ms=300).connected()
-    assert (rig.twin.ramps_dps2, rig.twin.watchdog_ms) == ([0, 0, 10000, 10000], 300)
+    assert (rig.motor.ramps_dps2, rig.motor.watchdog_ms) == ([0, 0, 10000, 10000], 300)
     assert rig.twin.servo.target is None
-    assert rig.driver.channels == {"temperature": 30, "voltage": 48, "current": 0}
+    assert rig.driver.channels == {
+        "temperature": 30,
+        "mos_temperature": 35,
+        "voltage": 48,
+        "current": 0,
+    }
 
 
 def test_ramps_that_are_already_zero_are_not_written(make):
     rig = make()
-    rig.twin.ramps_dps2 = [0, 0, 5, 5]
+    rig.motor.ramps_dps2 = [0, 0, 5, 5]
     assert rig.connected().tap.count(0x43) == 0
 
 
@@ -53,8 +48,8 @@ def test_rom_is_written_once_however_often_the_motor_reconnects(make):
         rig.twin.inject(fault, rig.now_ns)
         rig.run(700)
         rig.twin.clear_faults(rig.now_ns)
-        rig.connected().do(rig.axis.reset())
-    assert (rig.tap.count(0x43), rig.tap.count(0xB3), rig.twin.rom_writes) == (2, 1, 3)
+        rig.connected().do(rig.command("reset"))
+    assert (rig.tap.count(0x43), rig.tap.count(0xB3), rig.motor.rom_writes) == (2, 1, 3)
 
 
 @pytest.mark.parametrize(
@@ -67,7 +62,7 @@ def test_a_setting_that_does_not_take_is_a_fault_until_a_reset(make, command, wo
     assert words in rig.axis.fault
     assert (rig.driver.feedback.online, rig.tap.count(command)) == (False, 1)
     rig.tap.pass_request = lambda data: True
-    rig.do(rig.axis.reset())
+    rig.do(rig.command("reset"))
 
 
 def test_enabling_does_not_move_the_shaft(make):
@@ -83,24 +78,24 @@ def test_enabling_does_not_move_the_shaft(make):
 
 def test_the_brake_is_open_only_while_the_motor_holds(make):
     rig = make(brake=True, brake_ms=80).connected()
-    job = rig.axis.enable()
-    rig.until(lambda: rig.twin.brake_released)
+    job = rig.command("enable")
+    rig.until(lambda: rig.motor.brake_released)
     assert rig.twin.servo.target is not None
     assert rig.until(lambda: job.outcome == "done") >= 80
 
-    rig.axis.disable()
-    rig.until(lambda: not rig.twin.brake_released)
+    rig.command("disable")
+    rig.until(lambda: not rig.motor.brake_released)
     assert rig.until(lambda: rig.twin.servo.target is None) >= 80
 
 
 def test_a_motor_without_brake_commands_works_unless_a_brake_is_declared(make):
     rig = make()
-    rig.twin.has_brake = False
+    rig.motor.has_brake = False
     assert rig.enabled().axis.state == "standstill"
 
     rig = make(brake=True)
-    rig.twin.has_brake = False
-    job = rig.connected().axis.enable()
+    rig.motor.has_brake = False
+    job = rig.connected().command("enable")
     rig.run(500)
     assert job.error == "dx does not answer command 0x77"
     assert rig.twin.servo.target is None
@@ -131,7 +126,7 @@ def test_silence_faults_within_the_timeout_and_stays_disabled(make):
     rig.connected().run(300)
     assert (rig.axis.state, rig.twin.servo.target, rig.tap.count(0xA4)) == ("error_stop", None, 0)
     stood = rig.twin.servo.position
-    rig.do(rig.axis.reset())
+    rig.do(rig.command("reset"))
     rig.enabled().run(100)
     assert rig.twin.servo.position == pytest.approx(stood, abs=0.01)
     assert rig.axis.homed
@@ -149,7 +144,7 @@ def test_the_motor_cuts_out_by_itself_when_the_host_dies(make):
     rig.tap.bus.receive(rig.now_ns + 190 * MS)
     assert rig.twin.servo.target is not None
     rig.tap.bus.receive(rig.now_ns + 210 * MS)
-    assert (rig.twin.servo.target, rig.twin.brake_released) == (None, False)
+    assert (rig.twin.servo.target, rig.motor.brake_released) == (None, False)
 
 
 def test_a_short_stall_of_the_cycle_is_no_fault_and_a_long_one_is(make):
@@ -167,11 +162,11 @@ def test_a_short_stall_of_the_cycle_is_no_fault_and_a_long_one_is(make):
 @pytest.mark.parametrize("brake", [True, False])
 def test_the_echo_after_an_expired_watchdog_is_never_taken_for_a_position(make, brake):
     rig = make(brake=brake)
-    rig.twin.servo.position, rig.twin.watchdog_ms = 900.0, 100
+    rig.twin.servo.position, rig.motor.watchdog_ms = 900.0, 100
     rig.twin.poll(0)
     rig.now_ns = 2000 * MS
     assert rig.enabled().twin.servo.target == 900
-    assert rig.twin.ramps_dps2[:2] == [0, 0]
+    assert rig.motor.ramps_dps2[:2] == [0, 0]
 
 
 def test_0xf1_from_a_powered_motor_is_a_fault(make):
@@ -186,11 +181,11 @@ def test_a_passing_error_needs_a_reset_but_no_restart(make):
     rig.twin.inject("overtemperature", rig.now_ns)
     rig.run(50)
     assert rig.axis.fault == "dx reports motor overtemperature"
-    assert not rig.twin.brake_released
+    assert not rig.motor.brake_released
     rig.twin.clear_faults(rig.now_ns)
     rig.run(100)
     assert (rig.axis.state, rig.twin.servo.target) == ("error_stop", None)
-    rig.do(rig.axis.reset())
+    rig.do(rig.command("reset"))
     assert rig.tap.count(0x76) == 0
 
 
@@ -198,23 +193,23 @@ def test_a_latched_error_is_reset_by_a_restart(make):
     rig = make().enabled()
     rig.twin.inject("stall", rig.now_ns)
     rig.run(50)
-    rig.do(rig.axis.reset())
-    rig.enabled().do(rig.axis.move_to(1, rig.dynamics))
+    rig.do(rig.command("reset"))
+    rig.enabled().do(rig.command("move_to", position=1))
     assert rig.tap.count(0x76) == 1
 
 
 def test_a_motor_that_lost_its_turns_must_be_homed(make):
     rig = make().enabled()
-    rig.do(rig.axis.move_to(21, rig.dynamics))
+    rig.do(rig.command("move_to", position=21))
     rig.twin.inject("power_cycle", rig.now_ns)
     rig.run(200)
-    rig.do(rig.axis.reset())
+    rig.do(rig.command("reset"))
     rig.enabled()
     assert rig.axis.position == pytest.approx(1, abs=0.02)  # Two turns are 20 mm.
     with pytest.raises(ValueError, match="position is in doubt"):
-        rig.axis.move_to(0, rig.dynamics)
-    rig.axis.set_position(21)
-    rig.do(rig.axis.move_to(20, rig.dynamics))
+        rig.command("move_to", position=0)
+    rig.command("set_position", position=21)
+    rig.do(rig.command("move_to", position=20))
 
 
 def test_a_jam_is_a_following_error(make):
@@ -236,7 +231,7 @@ def test_stale_duplicate_short_foreign_and_lost_frames_disturb_nothing(make):
 
     rig.tap.mangle_reply = mangle
     rig.twin.inject("stale_replies", 0)
-    rig.enabled().do(rig.axis.move_to(100, rig.dynamics))
+    rig.enabled().do(rig.command("move_to", position=100))
     assert max(rig.angles) == pytest.approx(3600, abs=0.5)
 
 
@@ -248,7 +243,7 @@ def test_slow_replies_are_no_following_error(make):
         return []
 
     rig.tap.mangle_reply = delay
-    job = rig.axis.move_to(100, rig.dynamics)
+    job = rig.command("move_to", position=100)
     while job.outcome == "running":
         while held and held[0][0] <= rig.now_ns:
             rig.tap.injected.append(held.pop(0)[1])

@@ -1,1 +1,1 @@
-"""MYACTUATOR motors over CAN, protocol V4.4."""
+"""MYACTUATOR motors over CAN and RS485, protocol V4.4."""

@@ -1,37 +1,124 @@
 """The bytes of MYACTUATOR's protocol V4.4: eight a frame, little-endian, command first."""
 
+import math
 import struct
+from collections.abc import Iterable
 from enum import IntEnum
 from typing import NamedTuple
 
-REQUEST_BASE = 0x140
-REPLY_BASE = 0x240
+IDS = range(1, 33)
 FRAME_LENGTH = 8
 
 COUNTS_PER_DEGREE = 100
 MAX_ANGLE_DEG = (2**31 - 1) // COUNTS_PER_DEGREE
 MAX_SPEED_DPS = 2**16 - 1
+MAX_CURRENT_A = (2**15 - 1) / 100
+MAX_TORQUE_PERCENT = 255
+
+CAN_BIT_RATES = (1_000_000, 500_000, 250_000)
+RS485_BIT_RATES = (115_200, 500_000, 1_000_000)
+"""Each at its index for 0xB4."""
+MODEL_PARTS = (1, 2, 3)
+_MODES = {1: "current", 2: "speed", 3: "position"}
 
 
 class Command(IntEnum):
+    FUNCTION = 0x20
+    READ_GAIN = 0x30
+    WRITE_GAIN = 0x31
+    STORE_GAIN = 0x32
     READ_ACCELERATION = 0x42
     WRITE_ACCELERATION = 0x43
+    READ_ENCODER = 0x60
+    READ_RAW_ENCODER = 0x61
+    READ_ZERO = 0x62
+    WRITE_ZERO = 0x63
+    ZERO_HERE = 0x64
+    READ_MODE = 0x70
+    MOVE_WITH_SPEED = 0x72
+    MOVE_WITH_TORQUE = 0x73
     RESTART = 0x76
     RELEASE_BRAKE = 0x77
     LOCK_BRAKE = 0x78
     SHUT_DOWN = 0x80
+    STOP = 0x81
     READ_ANGLE = 0x92
+    READ_SINGLE_TURN = 0x94
     READ_STATUS = 0x9A
+    READ_MOTION = 0x9C
+    READ_PHASES = 0x9D
+    TORQUE = 0xA1
+    SPEED = 0xA2
     MOVE_ABSOLUTE = 0xA4
+    MOVE_SINGLE_TURN = 0xA6
+    MOVE_INCREMENTAL = 0xA8
+    MOVE_LIMITED = 0xA9
     READ_UPTIME = 0xB1
+    READ_VERSION = 0xB2
     SET_WATCHDOG = 0xB3
+    SET_BIT_RATE = 0xB4
+    READ_MODEL = 0xB5
+    ACTIVE_REPLY = 0xB6
     WATCHDOG_EXPIRED = 0xF1
     """Not in the manual: real motors send it every second after their watchdog has expired."""
+
+
+REPORTS_MOTION = frozenset(
+    {
+        Command.READ_MOTION,
+        Command.TORQUE,
+        Command.SPEED,
+        Command.MOVE_ABSOLUTE,
+        Command.MOVE_SINGLE_TURN,
+        Command.MOVE_INCREMENTAL,
+        Command.MOVE_LIMITED,
+        Command.MOVE_WITH_SPEED,
+        Command.MOVE_WITH_TORQUE,
+    }
+)
+"""Their replies are for `parse_motion`."""
+
+_ECHOED_BYTES: dict[int, int] = {
+    Command.READ_GAIN: 2,
+    Command.READ_ACCELERATION: 2,
+    Command.WRITE_ACCELERATION: 2,
+    Command.READ_MODEL: 3,
+    Command.FUNCTION: 8,
+    Command.WRITE_GAIN: 8,
+    Command.STORE_GAIN: 8,
+    Command.WRITE_ZERO: 8,
+}
+
+
+class Gain(IntEnum):
+    CURRENT_KP = 1
+    CURRENT_KI = 2
+    SPEED_KP = 4
+    SPEED_KI = 5
+    POSITION_KP = 7
+    POSITION_KI = 8
+    POSITION_KD = 9
 
 
 class Ramp(IntEnum):
     POSITION_ACCELERATION = 0
     POSITION_DECELERATION = 1
+    SPEED_ACCELERATION = 2
+    SPEED_DECELERATION = 3
+
+
+POSITION_RAMPS = (Ramp.POSITION_ACCELERATION, Ramp.POSITION_DECELERATION)
+
+
+class Function(IntEnum):
+    CLEAR_TURNS = 1
+    CAN_FILTER = 2
+    REPORT_ERRORS = 3
+    KEEP_TURNS = 4
+    SET_ID = 5
+    MAX_ANGLE = 6
+    MIN_ANGLE = 7
+    AUTO_RECOVERY = 8
 
 
 class _Error(NamedTuple):
@@ -55,10 +142,13 @@ _ERRORS = {
 }
 LATCHED_ERRORS = sum(bit for bit, error in _ERRORS.items() if error.latched)
 """Only a restart of the motor clears these."""
+AUTO_RECOVERY_ERRORS = 0x0004 | 0x0008 | 0x0100
+"""These latch too while the motor's automatic recovery is off."""
 
 
 class Status(NamedTuple):
     temperature_c: int
+    mos_temperature_c: int
     brake_released: bool
     voltage_v: float
     errors: int
@@ -69,39 +159,100 @@ class Motion(NamedTuple):
     current_a: float
     speed_dps: int
     angle_deg: int
+    """In the reply to 0xA6, an encoder count."""
 
 
 def request(command: Command, index: int = 0, value: int = 0) -> bytes:
-    return struct.pack("<BBxxI", command, index, value)
+    return bytes([command, index, 0, 0]) + value.to_bytes(4, "little", signed=value < 0)
 
 
-def move_absolute(angle_deg: float, max_speed_dps: int) -> bytes:
+def write_gain(command: Command, gain: Gain, value: float) -> bytes:
+    return struct.pack("<BBxxf", command, gain, value)
+
+
+def torque(current_a: float) -> bytes:
+    return struct.pack("<Bxxxhxx", Command.TORQUE, round(current_a * 100))
+
+
+def speed(speed_dps: float, torque_percent: int = 0) -> bytes:
+    """With 0 percent, only the motor's stall current limits the torque."""
+    return struct.pack("<BBxxi", Command.SPEED, torque_percent, round(speed_dps * 100))
+
+
+def move(command: Command, angle_deg: float, max_speed_dps: float, option: int = 0) -> bytes:
+    """Any position command. Its option is a direction, a torque limit or a feed-forward."""
+    # A speed limit of 0 would mean none.
+    limit = min(max(1, math.ceil(max_speed_dps)), MAX_SPEED_DPS)
     counts = round(angle_deg * COUNTS_PER_DEGREE)
-    return struct.pack("<BxHi", Command.MOVE_ABSOLUTE, max_speed_dps, counts)
+    return struct.pack("<BBHi", command, option & 0xFF, limit, counts)
+
+
+def set_bit_rate(index: int) -> bytes:
+    return struct.pack("<B6xB", Command.SET_BIT_RATE, index)
+
+
+def read_model(part: int) -> bytes:
+    return struct.pack("<BBB5x", Command.READ_MODEL, 1, part)
+
+
+def active_reply(command: Command, interval_ms: float) -> bytes:
+    """An interval of 0 ends it."""
+    steps = round(interval_ms / 10)
+    return struct.pack("<BB?H3x", Command.ACTIVE_REPLY, command, steps > 0, steps)
 
 
 def answers(reply: bytes, asked: bytes) -> bool:
     """Motors send stale replies, and repeat their last one for a command that they lack."""
-    indexed = asked[0] in (Command.READ_ACCELERATION, Command.WRITE_ACCELERATION)
-    return reply[0] == asked[0] and (not indexed or reply[1] == asked[1])
+    return reply.startswith(asked[: _ECHOED_BYTES.get(asked[0], 1)])
 
 
-def parse_value(reply: bytes) -> int:
+def parse_unsigned(reply: bytes) -> int:
     return int.from_bytes(reply[4:], "little")
 
 
+def parse_signed(reply: bytes) -> int:
+    return int.from_bytes(reply[4:], "little", signed=True)
+
+
+def parse_gain(reply: bytes) -> float:
+    """With the fewest digits that give the same 32 bits, so that 0.1 reads as 0.1."""
+    value: float = struct.unpack("<4xf", reply)[0]
+    if not abs(value) < 1e38:
+        return value
+    shorter = (float(f"{value:.{digits}g}") for digits in (6, 7, 8))
+    return next((each for each in shorter if struct.pack("<f", each) == reply[4:]), value)
+
+
 def parse_angle_deg(reply: bytes) -> float:
-    return int.from_bytes(reply[4:], "little", signed=True) / COUNTS_PER_DEGREE
+    return parse_signed(reply) / COUNTS_PER_DEGREE
 
 
 def parse_status(reply: bytes) -> Status:
-    temperature, brake, voltage, errors = struct.unpack("<xbxBHH", reply)
-    return Status(temperature, bool(brake), voltage / 10, errors)
+    temperature, mos_temperature, brake, voltage, errors = struct.unpack("<xbbBHH", reply)
+    return Status(temperature, mos_temperature, bool(brake), voltage / 10, errors)
 
 
 def parse_motion(reply: bytes) -> Motion:
-    temperature, current, speed, angle = struct.unpack("<xbhhh", reply)
-    return Motion(temperature, current / 100, speed, angle)
+    temperature, current, speed_dps, angle = struct.unpack("<xbhhh", reply)
+    return Motion(temperature, current / 100, speed_dps, angle)
+
+
+def parse_phase_currents_a(reply: bytes) -> list[float]:
+    return [current / 100 for current in struct.unpack("<xxhhh", reply)]
+
+
+def parse_mode(reply: bytes) -> str:
+    return _MODES.get(reply[7], f"mode {reply[7]}")
+
+
+def parse_version(reply: bytes) -> str:
+    digits = f"{parse_unsigned(reply):08}"
+    return f"{digits[:-4]}-{digits[-4:-2]}-{digits[-2:]}"
+
+
+def parse_model(replies: Iterable[bytes]) -> str:
+    text = b"".join(reply[3:] for reply in replies).partition(b"\0")[0].decode("ascii", "ignore")
+    return "".join(filter(str.isprintable, text)).strip()
 
 
 def describe_errors(errors: int) -> str:

@@ -1,0 +1,121 @@
+"""How a motor's eight bytes travel: as a CAN frame, or in an RS485 frame with a CRC."""
+
+from abc import ABC, abstractmethod
+
+from takt.drivers.myactuator import protocol
+from takt.drivers.myactuator.protocol import FRAME_LENGTH, Command
+from takt.links.base import Dialect, Frame
+
+REQUEST_BASE = 0x140
+REPLY_BASE = 0x240
+MIT_REQUEST_BASE = 0x400
+MIT_REPLY_BASE = 0x500
+_CAN_BROADCAST = 0x280
+
+RS485_FRAME_LENGTH = 13
+_RS485_HEADER = 0x3E
+_RS485_BROADCAST = 0xCD
+
+SETPOINT = 0
+"""The topic of all that tells the motor what to do now, so that only the newest is sent."""
+
+
+def _crc_of_byte(crc: int) -> int:
+    for _ in range(8):
+        crc = crc >> 1 ^ (0xA001 if crc & 1 else 0)
+    return crc
+
+
+_CRC_TABLE = [_crc_of_byte(byte) for byte in range(256)]
+
+
+def crc16(data: bytes) -> int:
+    """CRC-16/MODBUS. Over a frame with its CRC, it is 0."""
+    crc = 0xFFFF
+    for byte in data:
+        crc = crc >> 8 ^ _CRC_TABLE[(crc ^ byte) & 0xFF]
+    return crc
+
+
+def rs485_frame(motor_id: int, data: bytes) -> bytes:
+    body = bytes([_RS485_HEADER, motor_id, FRAME_LENGTH]) + data
+    return body + crc16(body).to_bytes(2, "little")
+
+
+def _is_sound(frame: bytes) -> bool:
+    return len(frame) == RS485_FRAME_LENGTH and frame[2] == FRAME_LENGTH and not crc16(frame)
+
+
+class Rs485Dialect(Dialect):
+    reply_time_ns = 10_000_000
+    longest_frame = RS485_FRAME_LENGTH
+
+    def find(self, stream: bytes) -> slice | None:
+        start = -1
+        while (start := stream.find(_RS485_HEADER, start + 1)) >= 0:
+            if _is_sound(stream[start : start + RS485_FRAME_LENGTH]):
+                return slice(start, start + RS485_FRAME_LENGTH)
+        return None
+
+    def expects_reply(self, request: bytes) -> bool:
+        return request[3] != Command.RESTART
+
+    def answers(self, reply: bytes, request: bytes) -> bool:
+        if reply == request and request[3] == Command.READ_STATUS:
+            return False  # A live motor has a voltage. By this the link knows an adapter's echo.
+        # Nothing answers a broadcast, which so keeps the line until its colliding replies are over.
+        return reply[1] == request[1] and protocol.answers(reply[3:-2], request[3:-2])
+
+
+class Wire(ABC):
+    """The way to one motor."""
+
+    dialect: Dialect | None = None
+    reply_address: int
+
+    @abstractmethod
+    def wrap(self, data: bytes, topic: int | None = None) -> Frame: ...
+
+    @abstractmethod
+    def broadcast(self, data: bytes) -> Frame: ...
+
+    @abstractmethod
+    def unwrap(self, frame: Frame) -> bytes | None:
+        """None if it is not a whole reply from this motor."""
+
+
+class CanWire(Wire):
+    def __init__(self, motor_id: int) -> None:
+        self.reply_address = REPLY_BASE + motor_id
+        self._request_address = REQUEST_BASE + motor_id
+
+    def wrap(self, data: bytes, topic: int | None = None) -> Frame:
+        return Frame(self._request_address, data, topic)
+
+    def broadcast(self, data: bytes) -> Frame:
+        return Frame(_CAN_BROADCAST, data)
+
+    def unwrap(self, frame: Frame) -> bytes | None:
+        whole = len(frame.data) == FRAME_LENGTH and not frame.remote
+        return frame.data if whole and frame.address == self.reply_address else None
+
+
+class Rs485Wire(Wire):
+    dialect = Rs485Dialect()
+
+    def __init__(self, motor_id: int) -> None:
+        self.reply_address = self._id = motor_id
+
+    def wrap(self, data: bytes, topic: int | None = None) -> Frame:
+        return Frame(self._id, rs485_frame(self._id, data), topic)
+
+    def broadcast(self, data: bytes) -> Frame:
+        return Frame(self._id, rs485_frame(_RS485_BROADCAST, data))
+
+    def unwrap(self, frame: Frame) -> bytes | None:
+        data = frame.data
+        return data[3:-2] if _is_sound(data) and data[1] == self._id else None
+
+
+WIRES: dict[str, type[CanWire | Rs485Wire]] = {"can": CanWire, "serial": Rs485Wire}
+"""By the type of the link."""

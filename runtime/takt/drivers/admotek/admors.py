@@ -9,7 +9,7 @@ Words = tuple[str, ...]
 
 DONE = "DONE"
 _MODES = ("TEMP", "PERM", "CURR", "SAVE")
-_LINE = re.compile(rb"[^\r\n]+[\r\n]")
+_LINE = re.compile(rb"[\r\n]*+([^\r\n]++[\r\n])")
 _CODE = re.compile(r"0[xX][0-9A-Fa-f]{4}")
 _NUMBER = re.compile(r"[-+]?\d{1,10}(?:\.\d*)?")
 _ROW = re.compile(rb"\s*-?\d{1,10}(?:\s*,\s*-?\d{1,10})*\s*,?\s*")
@@ -67,8 +67,8 @@ class AdmorsDialect(Dialect):
     """Data and a macro's end come unasked, so the link takes no turns: the driver does."""
 
     def find(self, stream: bytes) -> slice | None:
-        found = _LINE.search(stream)
-        return slice(*found.span()) if found else None
+        found = _LINE.match(stream)
+        return slice(*found.span(1)) if found else None
 
     def expects_reply(self, request: bytes) -> bool:
         return False

@@ -54,6 +54,7 @@ class AdmotekDevice(Device):
     stroke: Annotated[Positive, Field(le=24.5)] = MAX_POSITION_MM
     park_velocity: Annotated[Number, Field(ge=2, le=180)] = 50.0
     park_acceleration: Annotated[Number, Field(ge=1, le=MAX_ACCELERATION)] = 500.0
+    home_tolerance: Annotated[Positive, Field(le=1)] = 0.05
     encoder_init: Literal["auto", "manual"] = "auto"
     scaled_codes: Switch = False
     """In the macro array, pins, states, signals and sources are multiplied by 1000 too."""

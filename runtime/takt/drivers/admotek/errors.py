@@ -4,6 +4,8 @@ NONE = 0x0000
 ENCODER_NOT_INITIALIZED = 0x7006
 NO_MACRO = 0xFF03
 MACRO_STOPPED = 0xFF11
+HARD_FAULT = 0xFFFE
+"""Only Modbus has it, as a status."""
 UNSPECIFIED = 0xFFFF
 """Stands for a failure that comes without a code."""
 
@@ -25,6 +27,7 @@ _FAULTS = {
     0xFF08: "a position setpoint beyond the stroke",
     0xFF09: "a current setpoint beyond the limit",
     0xFF12: "a failed self-calibration",
+    HARD_FAULT: "a hard fault of its processor; restart it",
     UNSPECIFIED: "a failure without a code",
 }
 _NOTICES = {
@@ -60,7 +63,7 @@ def is_fault(code: int) -> bool:
 
 def describe(code: int) -> str:
     words = _FAULTS.get(code) or _NOTICES.get(code, "an unknown error")
-    return f"{words} (0x{code:04X})"
+    return words if code in (HARD_FAULT, UNSPECIFIED) else f"{words} (0x{code:04X})"
 
 
 def report(code: int) -> str:

@@ -24,7 +24,6 @@ POSITION, CURRENT, VOLTAGE = "follow_position", "follow_current", "follow_voltag
 
 _GENTLE_RAMPS = {CURRENT: 0.5, VOLTAGE: 4.0}
 """In A/s and V/s."""
-_HOME_MM = 0.05
 _SETTLE_NS = 1_000_000_000
 _OVERDUE_NS = 2_000_000_000
 _ENCODER_S = 10.0
@@ -52,6 +51,10 @@ class Rotor:
     def is_occupied(self) -> bool:
         """Whatever the board is busy with is ours."""
         return self.stream is not None or self._busy_until_ns is not None
+
+    @property
+    def _is_home(self) -> bool:
+        return abs(self._port.position_mm) <= self._config.home_tolerance
 
     def let_go(self) -> None:
         """Send no more setpoints, and trust nothing that was known of the board."""
@@ -241,7 +244,7 @@ class Rotor:
     def _make_ready(self) -> Steps[None]:
         """If the rotor is not at home after this, the board says so when it is started."""
         yield from self._clear_notices()
-        if abs(self._port.position_mm) > _HOME_MM:
+        if not self._is_home:
             yield from self._await_home()
 
     def _clear_notices(self) -> Steps[None]:
@@ -257,7 +260,7 @@ class Rotor:
         deadline_ns = port.now_ns + _SETTLE_NS
         while port.now_ns < deadline_ns:
             yield from port.refresh()
-            if abs(port.position_mm) <= _HOME_MM:
+            if self._is_home:
                 return True
         return False
 

@@ -3,8 +3,8 @@
 from collections import deque
 from collections.abc import Sequence
 
-from takt.drivers.fiveco.config import FiveCoDevice
 from takt.links.base import Frame
+from takt.model.device import Device
 from takt.simulation.twins.base import Twin
 from takt.simulation.twins.fiveco import interfaces
 from takt.simulation.twins.fiveco.firmware import Firmware
@@ -21,14 +21,15 @@ _TROUBLES = {
 class FiveCoTwin(Twin):
     faults = ("silent", "power_cycle", "stall", "driver_fault", *_TROUBLES)
 
-    def __init__(self, config: FiveCoDevice) -> None:
+    def __init__(self, config: Device) -> None:
         super().__init__(config)
-        self.board = Firmware(config.model, config.id)
-        self.board.tcp_connections = int(config.link_type == "tcp")
-        self.addresses = () if config.id is None else (config.id,)
-        self._link_type = config.link_type
-        self._address = config.id or 0
-        self._reply_ns = _REPLY_NS.get(config.model, 0)
+        model, address = str(config.model_dump()["model"]), config.address()
+        self._link_type = config.bus.type if config.bus else ""
+        self.board = Firmware(model, address)
+        self.board.tcp_connections = int(self._link_type == "tcp")
+        self.addresses = () if address is None else (address,)
+        self._address = address or 0
+        self._reply_ns = _REPLY_NS.get(model, 0)
         self._silent = False
         self._stream = b""
         self._replies: deque[tuple[int, Frame]] = deque()

@@ -22,7 +22,7 @@ def evaluate(load):
         image[layout.online_slots["dx"]] = 1
         image[layout.online_slots["io"]] = io_online
         for signal in layout.inputs.values():
-            image[signal.online_slot] = io_online
+            image[signal.fresh_slot] = io_online
         image[layout.inputs["door_closed"].slot] = 1
         image[layout.inputs["pressure"].slot] = 6
         image[layout.axes["x"].fields["position"].slot] = 25

@@ -1,21 +1,17 @@
-"""The machine's axes: their place in the image, and the instructions that they take."""
+"""The machine's axes and groups: the order in which they move, and their place in the image."""
 
-import operator
 from collections.abc import Iterator, Mapping
 
 from takt.cycle.journal import Journal
 from takt.drivers.base import Driver
-from takt.model.drive import Job
-from takt.model.errors import RefusedError
 from takt.model.image import AXIS_FIELDS, AXIS_STATES, Layout
-from takt.model.instructions import Instruction, Subject
-from takt.model.limits import Dynamics
 from takt.model.machine import Machine
-from takt.model.values import Value
 from takt.motion.axis import Axis
+from takt.motion.core import Alarm
+from takt.motion.gantry import Gantry
+from takt.motion.group import Group
+from takt.motion.mover import Drive
 
-_FIELDS_OF = operator.attrgetter(*AXIS_FIELDS)
-_STATE_INDEX = list(AXIS_FIELDS).index("state")
 _STATE_CODES = {state: code for code, state in enumerate(AXIS_STATES)}
 
 
@@ -34,53 +30,83 @@ class Axes(dict[str, Axis]):
         self._journal = journal
         self._slots: dict[str, slice] = {}
         for name, config in machine.axes.items():
-            driver, able = drivers[config.device], machine.devices[config.device].capabilities
-            self[name] = Axis(config, able, driver.demand, driver.feedback, machine.cycle_ns)
+            drive, *second = (_drive(machine, each, drivers[each]) for each in config.drives)
+            gantry = None
+            if config.gantry:
+                gantry = Gantry(config, config.gantry, drive, second[0], machine.cycle_ns)
+                drive = gantry.drive
+            self[name] = Axis(name, config, drive, machine.cycle_ns, self._read_switch)
+            self[name].gantry = gantry
             first = min(signal.slot for signal in layout.axes[name].fields.values())
             self._slots[name] = slice(first, first + len(AXIS_FIELDS))
+        self.groups = {
+            name: Group({member: self[member] for member in config.axes}, config.tolerance)
+            for name, config in machine.groups.items()
+        }
 
-    def sense(self) -> Iterator[tuple[str, str]]:
-        """Read every axis's feedback. Yields each new fault, as the axis's name and the cause."""
-        for name, axis in self.items():
-            axis.sense()
-            if fault := axis.find_fault():
-                yield name, fault
-            self.publish(name)
+    def sense(self, now_ns: int) -> None:
+        for axis in self.values():
+            if axis.gantry:
+                axis.gantry.sense()
+            axis.sense(now_ns)
+            self.publish(axis)
 
     def advance(self, now_ns: int) -> None:
+        """Masters move before their followers, so that a chain has no delay."""
+        for group in self.groups.values():
+            group.plan()
+        followers = []
+        for axis in self.values():
+            if axis.activity and axis.activity.leader:
+                followers.append(axis)
+            else:
+                self._advance(axis, now_ns)
+        for axis in sorted(followers, key=_masters_above):
+            self._advance(axis, now_ns)
+        for group in self.groups.values():
+            group.conclude()
+
+    def take_alarms(self) -> Iterator[tuple[str, Alarm]]:
         for name, axis in self.items():
-            axis.advance(now_ns)
-            self.publish(name)
-            while axis.warnings:
-                self._journal.warning(f"axis {name} {axis.warnings.pop(0)}")
+            while axis.alarms:
+                yield name, axis.alarms.pop(0)
 
-    def publish(self, name: str) -> None:
-        values = list(_FIELDS_OF(self[name]))
-        values[_STATE_INDEX] = _STATE_CODES[values[_STATE_INDEX]]
-        self._image[self._slots[name]] = values
+    def publish(self, axis: Axis) -> None:
+        """In the order of AXIS_FIELDS."""
+        wrap = axis.limits.wrap
+        self._image[self._slots[axis.name]] = (
+            wrap(axis.position),
+            axis.following_error,
+            wrap(axis.setpoint),
+            axis.velocity,
+            _STATE_CODES[axis.state],
+            axis.moving,
+            axis.homed,
+            axis.enabled,
+        )
 
-    def command(self, name: str, instruction: Instruction, arguments: Mapping[str, Value]) -> Job:
-        """Carry out an instruction. Its arguments are checked again: the host is not trusted."""
-        axis = self[name]
-        instruction.check_complete(arguments)
-        given = {key: instruction.parameter(key).accept(value) for key, value in arguments.items()}
-        self._layout.axes[name].check(instruction.name, given)
-        method = getattr(axis, instruction.name, None)
-        if method is None or instruction.subject is not Subject.AXIS:
-            raise RefusedError("it is not a command")
-        # A method of Axis takes the instruction's values in their order. Where it has a ramp,
-        # the optional rates come as one Dynamics.
-        values: list[object] = [
-            given.get(parameter.name)
-            for parameter in instruction.parameters
-            if parameter.name != "wait"
-            and (
-                parameter.required
-                or not (instruction.has_ramp and parameter.name in Dynamics._fields)
-            )
-        ]
-        if instruction.has_ramp:
-            values.append(axis.limits.dynamics_for(given))
-        job: Job = method(*values)
-        self.publish(name)
-        return job
+    def _advance(self, axis: Axis, now_ns: int) -> None:
+        axis.advance(now_ns)
+        if axis.gantry:
+            axis.gantry.write(may_move=axis.moving and not axis.is_held and not axis.fault)
+        self.publish(axis)
+        while axis.warnings:
+            self._journal.warning(f"axis {axis.name} {axis.warnings.pop(0)}")
+
+    def _read_switch(self, name: str) -> bool | None:
+        signal = self._layout.inputs[name]
+        return None if signal.is_stale(self._image) else bool(self._image[signal.slot])
+
+
+def _drive(machine: Machine, name: str, driver: Driver) -> Drive:
+    config = machine.devices[name]
+    period_ns = config.timing(machine.cycle_ns).period_ns
+    held_back_ns = machine.held_back_ns(name)
+    return Drive(config.capabilities, driver.demand, driver.feedback, period_ns, held_back_ns)
+
+
+def _masters_above(axis: Axis) -> int:
+    count, activity = 0, axis.activity
+    while activity and activity.leader:
+        count, activity = count + 1, activity.leader.activity
+    return count

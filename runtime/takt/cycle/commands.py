@@ -1,47 +1,109 @@
 """The one door through which commands reach axes and devices, past interlocks and states."""
 
+import math
 from collections.abc import Mapping
+from typing import Any
 
 from takt.cycle.axes import Axes
 from takt.cycle.devices import Devices
 from takt.cycle.interlocks import Interlocks
+from takt.cycle.triggers import Triggers
+from takt.model.cam import CamTable, PackedCam
 from takt.model.catalog import Access, Movement, Verb
+from takt.model.command_checks import check_command, check_together
 from takt.model.drive import Job
-from takt.model.errors import RefusedError
-from takt.model.instructions import INSTRUCTIONS
+from takt.model.errors import RefusedError, unknown
+from takt.model.image import Layout
+from takt.model.instructions import methods_of
+from takt.model.limits import Dynamics
 from takt.model.machine import Machine
-from takt.model.messages import AxisCommand, DeviceRequest
+from takt.model.messages import Command, DeviceRequest
+from takt.model.parameters import Instruction, Subject
 from takt.model.values import Value
+
+_AXIS_COMMANDS, _GROUP_COMMANDS = (
+    {name: each for name, each in methods_of(subject).items() if name != "wait"}
+    for subject in (Subject.AXIS, Subject.GROUP)
+)
 
 
 class Commands:
+    """An instruction is the method of that name, which takes its options as keywords.
+
+    Its arguments are checked again here: the host is not trusted.
+    """
+
     def __init__(
-        self, machine: Machine, axes: Axes, devices: Devices, interlocks: Interlocks
+        self,
+        machine: Machine,
+        layout: Layout,
+        axes: Axes,
+        devices: Devices,
+        interlocks: Interlocks,
+        triggers: Triggers,
     ) -> None:
         self._machine = machine
+        self._layout = layout
         self._axes = axes
         self._devices = devices
         self._interlocks = interlocks
-        self._axis_on = {config.device: name for name, config in machine.axes.items()}
+        self._triggers = triggers
+        self._axis_on = machine.axis_on
 
-    def axes_of(self, order: AxisCommand | DeviceRequest) -> list[str]:
-        """The axes that a program must own to give an order. Anyone may read."""
-        if isinstance(order, AxisCommand):
-            return [order.axis]
-        changes_axis = order.verb != Verb.READ and order.device in self._axis_on
-        return [self._axis_on[order.device]] if changes_axis else []
+    def axes_of(self, order: Command | DeviceRequest) -> tuple[str, ...]:
+        """The axes that a program must own to give an order. Anyone may read and observe."""
+        if isinstance(order, DeviceRequest):
+            changes_axis = order.verb != Verb.READ and order.device in self._axis_on
+            return (self._axis_on[order.device],) if changes_axis else ()
+        if order.for_group:
+            return self._layout.group(order.target)
+        return () if _look_up(order.instruction, _AXIS_COMMANDS).observes else (order.target,)
 
-    def carry_out(self, order: AxisCommand | DeviceRequest) -> Job:
-        if isinstance(order, AxisCommand):
-            return self.command(order.axis, order.instruction, order.arguments)
-        return self.request(order.device, Verb(order.verb), order.name, order.arguments)
+    def carry_out(self, order: Command | DeviceRequest) -> Job:
+        if isinstance(order, DeviceRequest):
+            return self.request(order.device, Verb(order.verb), order.name, order.arguments)
+        if order.for_group:
+            return self.group_command(order.target, order.instruction, order.arguments)
+        return self.command(order.target, order.instruction, order.arguments, order.cam)
 
-    def command(self, axis: str, name: str, arguments: Mapping[str, Value]) -> Job:
-        instruction = INSTRUCTIONS[name]
-        homing_moves = name == "home" and self._machine.axes[axis].homing.method != "none"
+    def command(
+        self, target: str, name: str, arguments: Mapping[str, object], cam: PackedCam | None = None
+    ) -> Job:
+        instruction = _look_up(name, _AXIS_COMMANDS)
+        given, axis = self._accept(instruction, target, arguments), self._axes[target]
+        for key in ("wait", "into"):
+            given.pop(key, None)
+        job: Job
+        if instruction.observes:
+            job = getattr(self._triggers, name)(axis, **given)
+            return job
+        homing_moves = name == "home" and axis.config.homing.moves
         if instruction.starts_motion or homing_moves or name == "enable":
-            self._permit(axis, enabling=name == "enable")
-        return self._axes.command(axis, instruction, arguments)
+            self._permit(target, enabling=name == "enable")
+        if instruction.rates:
+            given["dynamics"] = axis.limits.dynamics_for(given)
+            for rate in instruction.rates:
+                given.pop(rate, None)
+        if "master" in given:
+            given["master"] = self._axes[given["master"]]
+        if cam:
+            given["table"] = CamTable(cam)
+        job = getattr(axis, name)(**given)
+        self._axes.publish(axis)
+        return job
+
+    def group_command(self, target: str, name: str, arguments: Mapping[str, object]) -> Job:
+        instruction = _look_up(name, _GROUP_COMMANDS)
+        given, group = self._accept(instruction, target, arguments), self._axes.groups[target]
+        waited_for = given.pop("wait", True)
+        if instruction.starts_motion:
+            for member in group.axes:
+                self._permit(member, enabling=False)
+            given["dynamics"] = Dynamics(*(given.pop(rate, math.inf) for rate in instruction.rates))
+        if name in ("line_to", "arc_to"):
+            given["last"] = waited_for
+        job: Job = getattr(group, name)(**given)
+        return job
 
     def request(
         self,
@@ -65,6 +127,14 @@ class Commands:
                 raise RefusedError(f"that is possible only {needed}")
         return desk.submit(verb, name, arguments)
 
+    def _accept(
+        self, instruction: Instruction, target: str, arguments: Mapping[str, object]
+    ) -> dict[str, Any]:
+        check_together(instruction, arguments)
+        given = {key: instruction.parameter(key).accept(value) for key, value in arguments.items()}
+        check_command(self._layout, instruction, target, given)
+        return given
+
     def _move(self, device: str, name: str, arguments: dict[str, Value], how: Movement) -> Job:
         if (axis := self._axis_on.get(device)) is None:
             raise RefusedError("it moves the drive, so the machine file must give it an axis")
@@ -72,11 +142,21 @@ class Commands:
         position = self._devices.drivers[device].feedback.position
         reach = self._machine.devices[device].reach(name, arguments, position)
         job = self._axes[axis].call(name, arguments, how, reach)
-        self._axes.publish(axis)
+        self._axes.publish(self._axes[axis])
         return job
 
-    def _permit(self, axis: str, *, enabling: bool) -> None:
-        self._interlocks.permit(axis, enabling=enabling)
-        device = self._machine.axes[axis].device
-        if request := self._devices.desks[device].blocker(enabling=enabling):
-            raise RefusedError(f"{device} is still busy with {request}; wait for that first")
+    def _permit(self, name: str, *, enabling: bool) -> None:
+        """What moves an axis moves its followers too."""
+        for axis in [self._axes[name]] if enabling else self._axes[name].with_followers():
+            moves = axis.drive.able.moves_to_enable and not axis.enabled
+            self._interlocks.permit(axis.name, enabling=enabling and not moves)
+            for device in axis.config.drives:
+                if request := self._devices.desks[device].blocker(enabling=enabling):
+                    cause = f"{device} is still busy with {request}; wait for that first"
+                    raise RefusedError(cause)
+
+
+def _look_up(name: str, commands: Mapping[str, Instruction]) -> Instruction:
+    if name not in commands:
+        raise RefusedError(unknown("command", name, commands))
+    return commands[name]

@@ -43,21 +43,32 @@ class Devices:
         self._buses = {name: _Bus(name, link, self._on_link(name)) for name, link in links.items()}
         self._unlinked = self._on_link(None)
         self._updates = [
-            (layout.online_slots[name], driver, self.desks[name])
+            (name, layout.online_slots[name], driver, self.desks[name], name in machine.axis_on)
             for name, driver in self.drivers.items()
         ]
+        self._lost: set[str] = set()
 
-    def read(self, image: list[float], now_ns: int) -> None:
+    def read(self, image: list[float], now_ns: int) -> list[tuple[str, str]]:
+        """Returns the devices that have just been lost, each with the cause."""
         for bus in self._buses.values():
             for frame in bus.link.receive(now_ns):
                 for driver in bus.listeners.get(frame.address, ()):
                     driver.receive(frame, now_ns)
             if bus.link.fault != bus.reported_fault:
                 self._report(bus)
-        for slot, driver, desk in self._updates:
+        lost = []
+        for name, slot, driver, desk, has_axis in self._updates:
             driver.update(now_ns)
             desk.update()
-            image[slot] = driver.feedback.available
+            # A drive's fault is its motor's. Any other device's concerns its channels.
+            usable = driver.feedback.available and (has_axis or not driver.feedback.problem)
+            if usable != image[slot]:
+                image[slot] = usable
+                if not usable:
+                    lost.append((name, self._why_offline(name)))
+                if not has_axis:  # An axis tells of its own.
+                    self._report_device(name, usable)
+        return lost
 
     def write(self, now_ns: int) -> None:
         for driver in self._unlinked:
@@ -94,8 +105,18 @@ class Devices:
             return f"is on link {bus.name}, which {bus.link.fault}"
         return feedback.problem or ("is being set up" if feedback.online else "does not answer")
 
+    def _report_device(self, name: str, usable: bool) -> None:
+        if not usable:
+            self._lost.add(name)
+            self._journal.error(f"device {name} {self._why_offline(name)}")
+        elif name in self._lost:
+            self._journal.info(f"device {name} works again")
+
     def _report(self, bus: _Bus) -> None:
         bus.reported_fault = bus.link.fault
+        cause = bus.link.fault and f"is on link {bus.name}, which {bus.link.fault}"
+        for driver in bus.drivers:
+            driver.feedback.link_fault = cause if driver.feedback.online else None
         if bus.link.fault:
             self._journal.error(f"link {bus.name} {bus.link.fault}")
         else:

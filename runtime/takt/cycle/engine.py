@@ -9,33 +9,42 @@ from takt.cycle.devices import Devices
 from takt.cycle.host_port import HostPort
 from takt.cycle.interlocks import Interlocks
 from takt.cycle.journal import Journal
+from takt.cycle.memory import Memory
+from takt.cycle.operator import Operator
 from takt.cycle.runs import Runs
 from takt.cycle.signals import Signals
+from takt.cycle.triggers import Triggers
 from takt.ipc.breadcrumb import Breadcrumb
 from takt.ipc.channel import Channel
 from takt.links.base import Link
 from takt.model.layout import lay_out
 from takt.model.machine import Machine
-from takt.model.messages import Operate, Status
+from takt.model.messages import Retained, Status
 
 
 class Engine:
-    def __init__(self, machine: Machine, links: Mapping[str, Link]) -> None:
+    def __init__(self, machine: Machine, links: Mapping[str, Link], *, twins: bool = False) -> None:
         self.machine = machine
         self.layout = layout = lay_out(machine)
         self.image = image = [0.0] * layout.size
         self.journal = journal = Journal()
-        self.devices = Devices(machine, layout, links, journal)
-        self.signals = Signals(machine, layout, self.devices.drivers, image)
-        self.axes = Axes(machine, layout, self.devices.drivers, image, journal)
-        self.interlocks = Interlocks(machine, layout, self.axes, image, journal)
-        self.commands = Commands(machine, self.axes, self.devices, self.interlocks)
-        self.runs = Runs(self.axes, self.signals, self.commands, journal)
+        self.memory = Memory()
+        self.devices = devices = Devices(machine, layout, links, journal)
+        self.signals = signals = Signals(machine, layout, devices.drivers, image, twins=twins)
+        self.axes = axes = Axes(machine, layout, devices.drivers, image, journal)
+        self.triggers = triggers = Triggers(machine, layout, devices.drivers, signals, image)
+        self.interlocks = interlocks = Interlocks(machine, layout, axes, image, journal)
+        self.commands = commands = Commands(machine, layout, axes, devices, interlocks, triggers)
+        self.runs = runs = Runs(axes, signals, triggers, commands, self.memory, journal)
+        self.operator = Operator(layout, axes, devices, interlocks, commands, runs, journal)
+        self.ask = self.operator.ask
         self._packer = struct.Struct(f"{layout.size}d")
 
     def attach_host(self, channel: Channel, breadcrumb: Breadcrumb) -> None:
         timeout_ns = self.machine.program_timeout_ns
         self.runs.host = HostPort(channel, breadcrumb, self.machine.cycle_ns, timeout_ns)
+        if self.memory.retained:
+            self.runs.host.news.append(Retained(dict(self.memory.retained)))
 
     def scan(self, now_ns: int) -> None:
         self.read(now_ns)
@@ -44,45 +53,30 @@ class Engine:
     def read(self, now_ns: int) -> None:
         """A scan's first half. Operators' commands go between the halves, on a fresh image."""
         self.journal.now_ns = now_ns
-        self.devices.read(self.image, now_ns)
+        for device, cause in self.devices.read(self.image, now_ns):
+            self._lose_outputs(device, cause)
         self.signals.read()
-        for name, fault in self.axes.sense():
-            self._fail_axis(name, fault)
+        self.axes.sense(now_ns)
+        self._hear_alarms()
+        self.triggers.watch_inputs(now_ns)
 
     def act(self, now_ns: int) -> None:
-        self.runs.take_orders()
+        runs = self.runs
+        runs.take_orders()
+        self.operator.watch_jogs(now_ns)
         for axes, cause in self.interlocks.supervise():
-            self.runs.fail_owners(axes, cause)
+            runs.fail_owners(cause, axes)
         self.axes.advance(now_ns)
+        self._hear_alarms()
+        self.triggers.switch_outputs()
         self.signals.write()
         self.devices.write(now_ns)
-        if self.runs.report_jobs() and self.runs.host:
-            self.runs.host.offer(now_ns, self.packed_image())
-
-    def operate(self, command: Operate) -> str | None:
-        """Carry out an operator's command. Returns what of it was refused, if anything."""
-        self.journal.info(f"operator: {command}")
-        refusals = []
-        if command is Operate.STOP:
-            self.runs.stop_all("stopped by an operator")
-            for axis in self.axes.values():
-                axis.quick_stop()
-        elif command is Operate.RESET:
-            refusals = self.interlocks.reset()
-            for driver in self.devices.drivers.values():
-                if driver.feedback.problem:  # A device without an axis has nobody else to ask.
-                    driver.demand.reset = driver.demand.retry_setup = True
-            for axis in self.axes.values():
-                if not axis.has_job:
-                    axis.reset()
-        else:
-            refusals = self.interlocks.resume()
-        for refusal in refusals:
-            self.journal.warning(refusal)
-        return "; ".join(refusals) or None
+        if runs.host and runs.host_wants_scan:
+            runs.host.offer(now_ns, self.packed_image())
 
     def shut_down(self) -> None:
         """End the programs, set the safe outputs, and begin to ramp down and disable."""
+        self.operator.shutting_down = True
         self.runs.stop_all("stopped, because Takt is shutting down")
         self.signals.make_all_safe()
         for axis in self.axes.values():
@@ -111,12 +105,17 @@ class Engine:
             host_ready=self.runs.host is not None and self.runs.host.ready,
             hosts_lost=self.runs.hosts_lost,
             at_rest=self.at_rest,
+            held=self.interlocks.operator_holds,
+            override=self.operator.override,
+            counters=dict(self.memory.counters),
         )
 
-    def _fail_axis(self, name: str, fault: str) -> None:
-        axis, text = self.axes[name], f"axis {name} faulted: {fault}"
-        self.journal.error(text)
-        # A program hears of the fault through the command that fails. With none, it would not.
-        if not axis.has_job:
-            self.runs.fail_owners([name], text)
-        axis.fail(fault)
+    def _hear_alarms(self) -> None:
+        for axis, alarm in self.axes.take_alarms():
+            self.runs.hear(axis, alarm)
+
+    def _lose_outputs(self, device: str, cause: str) -> None:
+        """They must not come back on when the device does."""
+        for output in self.signals.outputs_of(device):
+            self.runs.fail_owners(f"output {output} is lost: {device} {cause}", (), [output])
+            self.signals.make_safe(output)

@@ -4,7 +4,10 @@ import pickle
 
 from takt.ipc.breadcrumb import Breadcrumb
 from takt.ipc.channel import Channel
-from takt.model.messages import Begin, Cancel, Order, Result, Scan
+from takt.model.messages import News, Order, Scan
+
+_MAX_NEWS_PER_SCAN = 64
+"""A path that is dropped ends hundreds of commands at once, and pickling takes time."""
 
 
 class HostLostError(Exception):
@@ -20,7 +23,7 @@ class HostPort:
     def __init__(self, channel: Channel, breadcrumb: Breadcrumb, cycle_ns: int, timeout_ns: int):
         self.ready = False
         self.scan_is_out = False
-        self.news: list[Begin | Cancel | Result] = []
+        self.news: list[News] = []
         self._channel = channel
         self._breadcrumb = breadcrumb
         self._cycle_ns = cycle_ns
@@ -47,8 +50,8 @@ class HostPort:
         return []
 
     def offer(self, now_ns: int, image: bytes) -> None:
-        self._channel.send(Scan(now_ns, image, self.news))
-        self.news = []
+        self._channel.send(Scan(now_ns, image, self.news[:_MAX_NEWS_PER_SCAN]))
+        del self.news[:_MAX_NEWS_PER_SCAN]
         self.scan_is_out, self._waited_ns = True, 0
 
     def _lost(self, cause: str) -> HostLostError:

@@ -18,6 +18,8 @@ class _Interlock:
     config: InterlockConfig
     condition: Expression
     axes: dict[str, Axis]
+    positioned: list[Axis]
+    """The axes whose position it reads without asking whether they are homed."""
     tripped: bool = False
 
     @property
@@ -29,6 +31,9 @@ class _Interlock:
         return self.config.action in (Action.STOP_DISABLE, Action.DISABLE)
 
     def why_open(self, image: Image) -> str | None:
+        for axis in self.positioned:
+            if not axis.homed:
+                return f"the position of {axis.name} is in doubt until it is homed"
         try:
             if self.condition.evaluate(image, {}):
                 return None
@@ -62,14 +67,19 @@ class Interlocks:
     ) -> None:
         self._image = image
         self._journal = journal
-        self._all = [
-            _Interlock(
-                config,
-                parse_expression(config.require, layout).expression,
-                {name: axes[name] for name in config.axes or axes},
-            )
-            for config in machine.interlocks
-        ]
+        self.operator_holds = False
+        self._axes = axes
+        self._all = []
+        for config in machine.interlocks:
+            condition = parse_expression(config.require, layout).expression
+            read = {signal.name for signal in condition.signals()}
+            positioned = [
+                axis
+                for name, axis in axes.items()
+                if {f"{name}.position", f"{name}.setpoint"} & read and f"{name}.homed" not in read
+            ]
+            guarded = {name: axes[name] for name in config.axes or axes}
+            self._all.append(_Interlock(config, condition, guarded, positioned))
         self._by_axis = {name: [each for each in self._all if name in each.axes] for name in axes}
 
     def permit(self, axis: str, *, enabling: bool = False) -> None:
@@ -107,7 +117,18 @@ class Interlocks:
 
     def resume(self) -> list[str]:
         """The same for holds, whose moves then go on."""
-        return self._release_closed(holds=True)
+        refusals = self._release_closed(holds=True)
+        self.end_operators_hold()
+        return refusals
+
+    def begin_operators_hold(self) -> None:
+        self.operator_holds = True
+        for axis in self._axes.values():
+            axis.hold()
+
+    def end_operators_hold(self) -> None:
+        self.operator_holds = False
+        self._resume_unless_held(self._axes)
 
     def status(self) -> dict[str, InterlockStatus]:
         return {
@@ -127,6 +148,10 @@ class Interlocks:
 
     def _release(self, interlock: _Interlock) -> None:
         interlock.tripped = False
-        for name, axis in interlock.axes.items():
-            if not any(other.tripped and other.is_hold for other in self._by_axis[name]):
+        self._resume_unless_held(interlock.axes)
+
+    def _resume_unless_held(self, axes: Mapping[str, Axis]) -> None:
+        for name, axis in axes.items():
+            tripped = any(each.tripped and each.is_hold for each in self._by_axis[name])
+            if not (tripped or self.operator_holds):
                 axis.resume()

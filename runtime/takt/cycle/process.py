@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from takt.cycle import realtime
@@ -14,8 +15,9 @@ from takt.ipc.breadcrumb import Breadcrumb
 from takt.ipc.channel import Channel
 from takt.ipc.child import STOP_SIGNALS, inherit
 from takt.links.opening import open_link
+from takt.model.drive import Job
 from takt.model.machine import Machine
-from takt.model.messages import Answer, Ask, Control, Operate, Request, Sample, Snapshot, Start
+from takt.model.messages import Answer, Ask, Control, Outcome, Request, Sample, Snapshot, Start
 from takt.model.values import Value
 
 _REPORT_PERIOD_NS = 20_000_000
@@ -83,12 +85,21 @@ class _Loop:
         match request:
             case Start() if not self._stopping:
                 self._engine.runs.start(request)
-            case Ask(ticket, Operate() as command):
-                self._outbox.append(Answer(ticket, self._engine.operate(command)))
+            case Ask(ticket, command, wait):
+                job = self._engine.ask(command)
+                if wait:
+                    job.when_ended(partial(self._answer, ticket))
+                else:
+                    self._answer(ticket, job)
             case Control.BEGIN_TRACE:
                 self._tracing = True
             case Control.SHUT_DOWN:
                 self._stop_asked = True
+
+    def _answer(self, ticket: int, job: Job) -> None:
+        was_stopped = "it was stopped, or replaced by a later command"
+        refusal = was_stopped if job.outcome is Outcome.ABORTED else job.error or None
+        self._outbox.append(Answer(ticket, refusal, job.value))
 
     def _take_new_host(self) -> None:
         try:
@@ -110,16 +121,23 @@ class _Loop:
             clock.lateness.histogram(),
             clock.duration.histogram(),
         )
-        self._service.send([*self._engine.journal.take(), *self._outbox, snapshot])
+        memory, dropped = self._engine.memory, self._service.dropped
+        changes = memory.take_changes()
+        self._service.send([*self._engine.journal.take(), *changes, *self._outbox, snapshot])
+        if self._service.dropped != dropped:
+            for lost in changes:
+                memory.retain(lost.changes)
         self._outbox.clear()
 
 
 def main(build: Callable[[Machine], Engine]) -> None:
     logging.disable()  # A library's log line could block on a full pipe.
-    (machine, handover_fd, *_), service_socket = inherit()
+    setup, service_socket = inherit()
+    machine, handover_fd, retained = Setup(*setup)
     handover = socket.socket(fileno=handover_fd)
     handover.setblocking(False)
     engine = build(machine)
+    engine.memory.retained |= retained or {}
     try:
         realtime.freeze_heap()
         if warning := realtime.go_realtime(machine.realtime):

@@ -2,18 +2,24 @@
 
 import itertools
 from collections import deque
+from collections.abc import Collection
 from dataclasses import dataclass, field
+from functools import partial
 
 from takt.cycle.axes import Axes
 from takt.cycle.commands import Commands
 from takt.cycle.host_port import HostLostError, HostPort
 from takt.cycle.journal import Journal
+from takt.cycle.memory import Memory
 from takt.cycle.signals import Signals
+from takt.cycle.triggers import Triggers
 from takt.model import messages
 from takt.model.drive import Job
 from takt.model.errors import Problem, RefusedError
-from takt.model.image import AxisState
-from takt.model.messages import Outcome, RunStatus, Severity
+from takt.model.messages import Outcome, RunStatus, Severity, Start
+from takt.model.retained import check_retained
+from takt.model.values import Value
+from takt.motion.core import Activity, Alarm
 
 _ENDED_RUNS_KEPT = 64
 
@@ -22,19 +28,50 @@ _ENDED_RUNS_KEPT = 64
 class _Run:
     number: int
     file: str
+    version: int
+    began_ns: int
     line: int = 1
+    waiting_for: str = ""
+    successor: Start | None = None
     axes: set[str] = field(default_factory=set)
+    groups: set[str] = field(default_factory=set)
     outputs: set[str] = field(default_factory=set)
-    jobs: dict[int, Job] = field(default_factory=dict)
+    captures: set[Job] = field(default_factory=set)
+
+    def status(self, now_ns: int, outcome: Outcome = Outcome.RUNNING, cause: str = "") -> RunStatus:
+        running = outcome is Outcome.RUNNING
+        return RunStatus(
+            self.file,
+            self.line,
+            outcome,
+            cause,
+            self.number,
+            self.version,
+            self.waiting_for if running else "",
+            (now_ns - self.began_ns) / 1e9,
+            self.successor.version if self.successor and running else None,
+        )
 
 
 class Runs:
-    def __init__(self, axes: Axes, signals: Signals, commands: Commands, journal: Journal) -> None:
+    def __init__(
+        self,
+        axes: Axes,
+        signals: Signals,
+        triggers: Triggers,
+        commands: Commands,
+        memory: Memory,
+        journal: Journal,
+    ) -> None:
         self.host: HostPort | None = None
         self.hosts_lost = 0
+        self.by_hand: dict[str, Activity] = {}
+        """By axis, the last motion that an operator gave it. Programs leave that alone."""
         self._axes = axes
         self._signals = signals
+        self._triggers = triggers
         self._commands = commands
+        self._memory = memory
         self._journal = journal
         self._numbers = itertools.count(1)
         self._running: dict[int, _Run] = {}
@@ -45,81 +82,146 @@ class Runs:
         return bool(self._running)
 
     def status(self) -> list[RunStatus]:
-        running = [RunStatus(r.file, r.line, Outcome.RUNNING, "") for r in self._running.values()]
-        return [*self._ended, *running]
+        return [*self._ended, *(run.status(self._journal.now_ns) for run in self._running.values())]
 
-    def start(self, request: messages.Start) -> None:
-        run = _Run(next(self._numbers), request.file)
+    def is_running(self, file: str) -> bool:
+        return any(run.file == file for run in self._running.values())
+
+    def require_unowned(self, axes: Collection[str], apart_from: _Run | None = None) -> None:
+        for run in self._running.values():
+            if run is not apart_from and (taken := run.axes.intersection(axes)):
+                raise RefusedError(f"axis {min(taken)} belongs to {run.file}")
+
+    def start(self, request: Start) -> _Run:
+        run = _Run(next(self._numbers), request.file, request.version, self._journal.now_ns)
         self._running[run.number] = run
         if self.host is None:
             self._end(run, Outcome.FAILED, "there is no program host to run it")
         else:
             self.host.news.append(messages.Begin(run.number, request.payload))
             self._journal.info(f"{run.file} started")
+        return run
+
+    def replace(self, successor: Start) -> None:
+        run = self._run_of(successor.file)
+        run.successor = successor
+        if self.host:
+            self.host.news.append(messages.HandOver(run.number))
+
+    def retain(self, changes: dict[str, Value | None]) -> None:
+        """For an operator. The programs hear of it in their next scan."""
+        for name, value in changes.items():
+            check_retained(name, value, self._memory.retained)
+        self._memory.retain(changes)
+        if self.host:
+            self.host.news.append(messages.Retained(changes))
+
+    def stop(self, file: str, cause: str) -> None:
+        self._end(self._run_of(file), Outcome.ABORTED, cause)
 
     def stop_all(self, cause: str) -> None:
         for run in list(self._running.values()):
             self._end(run, Outcome.ABORTED, cause)
 
-    def fail_owners(self, axes: list[str], cause: str) -> None:
+    def fail_owners(self, cause: str, axes: Collection[str], outputs: Collection[str] = ()) -> None:
         for run in list(self._running.values()):
-            if not run.axes.isdisjoint(axes):
+            if not (run.axes.isdisjoint(axes) and run.outputs.isdisjoint(outputs)):
                 self._end(run, Outcome.FAILED, cause)
+
+    def hear(self, axis: str, alarm: Alarm) -> None:
+        if alarm.origin is None:
+            self._journal.error(alarm.text)
+        for run in list(self._running.values()):
+            # A program that owns the origin too has asked for the stop, or hears of it there.
+            if axis in run.axes and not alarm.heard and alarm.origin not in run.axes:
+                self._end(run, Outcome.FAILED, alarm.text)
 
     def take_orders(self) -> None:
         try:
-            orders = self.host.collect() if self.host else []
+            orders = self.host.collect() if self.host else ()
         except HostLostError as loss:
             self._lose_host(loss)
             return
         for order in orders:
+            if isinstance(order, messages.Retained):
+                self._memory.retain(order.changes)
+            elif isinstance(order, messages.Counted):
+                self._memory.count(order.increments)
             # Orders of a run that the cycle has ended meanwhile are void.
-            if run := self._running.get(order.run):
+            elif run := self._running.get(order.run):
                 self._carry_out(run, order)
 
-    def report_jobs(self) -> bool:
-        """Tell the host of finished commands. Returns whether it should get a scan now."""
-        if (host := self.host) is None or not host.ready or host.scan_is_out:
-            return False
-        for run in self._running.values():
-            for command, job in list(run.jobs.items()):
-                if job.outcome is not Outcome.RUNNING:
-                    result = messages.Result(run.number, command, job.outcome, job.error, job.value)
-                    host.news.append(result)
-                    del run.jobs[command]
-        return bool(self._running or host.news)
+    @property
+    def host_wants_scan(self) -> bool:
+        host = self.host
+        return bool(host and host.ready and not host.scan_is_out and (self._running or host.news))
 
-    def _carry_out(self, run: _Run, order: messages.Order) -> None:
+    def _run_of(self, file: str) -> _Run:
+        for run in self._running.values():
+            if run.file == file:
+                return run
+        raise RefusedError(f"{file} is not running")
+
+    def _carry_out(self, run: _Run, order: messages.RunOrder) -> None:
         match order:
-            case messages.AxisCommand() | messages.DeviceRequest():
-                run.jobs[order.command] = self._command(run, order)
+            case messages.Command() | messages.DeviceRequest():
+                try:
+                    job = self._command(run, order)
+                except RefusedError as error:
+                    job = Job(Outcome.FAILED, str(error))
+                job.when_ended(partial(self._report, run, order.command))
             case messages.SetOutput():
                 self._set_output(run, order)
             case messages.Log():
                 self._journal.add(Severity.PROGRAM, order.lines)
             case messages.Progress():
-                run.line = order.line
+                run.line, run.waiting_for = order.line, order.waiting_for
             case messages.End():
                 run.line = order.line
-                self._end(run, Outcome.DONE if order.error is None else Outcome.FAILED, order.error)
+                if order.hands_over and run.successor:
+                    self._hand_over(run, run.successor)
+                else:
+                    outcome = Outcome.DONE if order.error is None else Outcome.FAILED
+                    self._end(run, outcome, order.error or "")
 
-    def _command(self, run: _Run, order: messages.AxisCommand | messages.DeviceRequest) -> Job:
+    def _command(self, run: _Run, order: messages.Command | messages.DeviceRequest) -> Job:
         axes = self._commands.axes_of(order)
-        try:
-            for other in self._running.values():
-                if other is not run and (taken := other.axes.intersection(axes)):
-                    raise RefusedError(f"axis {min(taken)} belongs to {other.file}")
-            job = self._commands.carry_out(order)
-        except RefusedError as error:
-            return Job(Outcome.FAILED, str(error))
+        if not run.axes.issuperset(axes):
+            self.require_unowned(axes, run)
+            for name in axes:
+                if name in self.by_hand and self.by_hand[name] is self._axes[name].activity:
+                    raise RefusedError(f"axis {name} is being moved by an operator")
+        is_command = isinstance(order, messages.Command)
+        outputs = (
+            [str(order.arguments["output"])] if is_command and "output" in order.arguments else []
+        )
+        for output in outputs:
+            self._require_output(run, output)
+        job = self._commands.carry_out(order)
         run.axes.update(axes)
+        run.outputs.update(outputs)
+        if isinstance(order, messages.Command) and order.for_group:
+            run.groups.add(order.target)
+        elif isinstance(order, messages.Command) and order.instruction == "capture":
+            run.captures.add(job)
         return job
+
+    def _report(self, run: _Run, command: int, job: Job) -> None:
+        run.captures.discard(job)
+        if self.host and run.number in self._running:
+            result = messages.Result(run.number, command, job.outcome, job.error, job.value)
+            self.host.news.append(result)
+
+    def _require_output(self, run: _Run, output: str) -> None:
+        for other in self._running.values():
+            if other is not run and output in other.outputs:
+                raise RefusedError(f"output {output} belongs to {other.file}")
 
     def _set_output(self, run: _Run, order: messages.SetOutput) -> None:
         try:
-            for other in self._running.values():
-                if other is not run and order.output in other.outputs:
-                    raise RefusedError(f"output {order.output} belongs to {other.file}")
+            self._require_output(run, order.output)
+            if order.output in self._triggers.windows:
+                raise RefusedError(f"output {order.output} is under a cam_switch; end that first")
             self._signals.set(order.output, order.value)
         except RefusedError as error:
             # The program has already gone on as if the output were set.
@@ -141,21 +243,36 @@ class Runs:
         for run in list(self._running.values()):
             self._end(run, Outcome.FAILED, cause)
 
-    def _end(self, run: _Run, outcome: Outcome, cause: str | None) -> None:
-        del self._running[run.number]
-        self._ended.append(RunStatus(run.file, run.line, outcome, cause or ""))
-        if self.host:
-            self.host.news.append(messages.Cancel(run.number))
+    def _hand_over(self, run: _Run, successor: Start) -> None:
+        """Axes go on as they are, and outputs keep their values."""
+        cause = f"handed over to version {successor.version}"
+        self._remove(run, Outcome.DONE, cause)
+        self._journal.info(f"{run.file} {cause}")
+        heir = self.start(successor)
+        heir.axes, heir.outputs = run.axes, run.outputs
 
+    def _end(self, run: _Run, outcome: Outcome, cause: str) -> None:
+        self._remove(run, outcome, cause)
         if outcome is Outcome.DONE:
             self._journal.info(f"{run.file} done")
-            for axis in map(self._axes.__getitem__, run.axes):
-                if axis.state is AxisState.CONTINUOUS_MOTION:
-                    axis.halt(axis.limits.dynamics)
+            for name in sorted(run.axes):
+                self._axes[name].release(run.axes)
             return
         report = self._journal.error if outcome is Outcome.FAILED else self._journal.warning
         report(str(Problem(run.file, run.line, cause or "failed")))
-        for name in run.axes:
+        for name in sorted(run.axes):
             self._axes[name].quick_stop()
         for name in run.outputs:
             self._signals.make_safe(name)
+
+    def _remove(self, run: _Run, outcome: Outcome, cause: str) -> None:
+        del self._running[run.number]
+        self._ended.append(run.status(self._journal.now_ns, outcome, cause))
+        if self.host:
+            self.host.news.append(messages.Cancel(run.number))
+        for job in tuple(run.captures):
+            job.abort()
+        for name in run.outputs:
+            self._triggers.remove_windows(name)
+        for name in run.groups:
+            self._axes.groups[name].release()

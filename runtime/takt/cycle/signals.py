@@ -4,47 +4,76 @@ import math
 from collections.abc import Mapping
 
 from takt.drivers.base import Driver
+from takt.model.errors import RefusedError
 from takt.model.image import Layout
 from takt.model.machine import Machine
 
 
 class Signals:
     def __init__(
-        self, machine: Machine, layout: Layout, drivers: Mapping[str, Driver], image: list[float]
+        self,
+        machine: Machine,
+        layout: Layout,
+        drivers: Mapping[str, Driver],
+        image: list[float],
+        *,
+        twins: bool,
     ) -> None:
+        self._machine = machine
         self._layout = layout
         self._image = image
-        self._inputs = [
-            (signal.slot, signal.online_slot or 0, drivers[config.device], config)
-            for name, config in machine.inputs.items()
-            for signal in [layout.inputs[name]]
-        ]
+        self._inputs = []
+        self._simulated = []
+        for name, source in machine.inputs.items():
+            signal, channels = layout.inputs[name], drivers[source.device].channels
+            online_slot = layout.online_slots[source.device]
+            self._inputs.append(
+                (signal.slot, signal.fresh_slot or 0, online_slot, channels, source)
+            )
+            is_virtual = machine.devices[source.device].link is None
+            if source.initial is not None and is_virtual:
+                channels[source.channel] = source.to_raw(source.initial)
+            if (switch := source.simulate) and (twins or is_virtual):
+                scale = machine.axes[machine.axis_on[switch.device]].drives[switch.device]
+                low, high = sorted((switch.min * scale, switch.max * scale))
+                self._simulated.append((signal.slot, drivers[switch.device].feedback, low, high))
         self._outputs = [
             (layout.outputs[name].signal.slot, drivers[config.device].channels, config)
             for name, config in machine.outputs.items()
         ]
-        for source in machine.inputs.values():
-            if source.initial is not None and machine.devices[source.device].link is None:
-                drivers[source.device].channels[source.channel] = source.to_raw(source.initial)
         self.make_all_safe()
         self.write()
 
     def read(self) -> None:
         """An input whose device does not answer, or gives NaN, keeps its value and is stale."""
         image = self._image
-        for slot, fresh_slot, driver, config in self._inputs:
-            raw = driver.channels.get(config.channel, 0.0)
-            image[fresh_slot] = fresh = driver.feedback.available and not math.isnan(raw)
+        for slot, fresh_slot, online_slot, channels, config in self._inputs:
+            raw = channels.get(config.channel, 0.0)
+            image[fresh_slot] = fresh = image[online_slot] and not math.isnan(raw)
             if fresh:
                 image[slot] = config.from_raw(raw)
+        for slot, feedback, low, high in self._simulated:
+            image[slot] = low <= feedback.position <= high
 
     def write(self) -> None:
         for slot, channels, config in self._outputs:
             channels[config.channel] = config.to_raw(self._image[slot])
 
+    def outputs_of(self, device: str) -> list[str]:
+        return [name for name, sink in self._machine.outputs.items() if sink.device == device]
+
+    def require_fresh(self, name: str) -> None:
+        if self._layout.output(name).signal.is_stale(self._image):
+            device = self._machine.outputs[name].device
+            raise RefusedError(f"output {name} cannot be set: {device} is silent or has a fault")
+
     def set(self, name: str, value: object) -> None:
-        output = self._layout.output(name)
+        self.require_fresh(name)
+        output = self._layout.outputs[name]
         self._image[output.signal.slot] = output.accept(value)
+
+    def switch(self, name: str, on: bool) -> None:
+        self._image[self._layout.outputs[name].signal.slot] = on
 
     def make_safe(self, name: str) -> None:
         output = self._layout.outputs[name]

@@ -50,6 +50,8 @@ class Driver(ABC):
         """The addresses of the frames that are meant for this driver. Others may share them."""
         self.dialect: Dialect | None = None
         """On any link but CAN."""
+        self.bystanders: Sequence[Driver] = ()
+        """Drivers of the other devices on its link, which `takt device` does not run."""
 
     @classmethod
     def for_device(cls, config: Device, timing: Timing) -> "Driver":

@@ -8,12 +8,15 @@ from takt.drivers.base import Driver
 from takt.links.base import Frame
 from takt.model.device import Capabilities, Control, Device, Timing
 from takt.model.drive import PowerDemand, PowerState
+from takt.model.schema import Range
 from takt.model.values import Kind
 
 _CAPABILITIES = Capabilities(control=Control.POSITION)
 
 
 class VirtualDevice(Device):
+    hard_stops: Range = Range.model_construct()
+
     @property
     def capabilities(self) -> Capabilities:
         return _CAPABILITIES
@@ -36,6 +39,7 @@ class VirtualDriver(Driver):
     def __init__(self, config: VirtualDevice, timing: Timing) -> None:
         super().__init__(config, timing)
         self._timing = timing
+        self._low, self._high = config.hard_stops.min, config.hard_stops.max
         self._injected: set[str] = set()
         self._heard_ns = 0
         self._due_ns = 0
@@ -75,5 +79,5 @@ class VirtualDriver(Driver):
             self._due_ns = now_ns + self._timing.period_ns
             feedback.sampled_ns = now_ns
             if powered and "jam" not in self._injected:
-                feedback.position = demand.position
+                feedback.position = min(max(demand.position, self._low), self._high)
         return ()

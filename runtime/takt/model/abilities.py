@@ -1,16 +1,19 @@
 """Which instructions an axis's drive cannot carry out, and why."""
 
+from takt.model.axis import AxisConfig
 from takt.model.device import Capabilities, Control
-from takt.model.machine import AxisConfig
 
+_FOR_PATHS = ("line_to", "arc_to", "override", "hold", "resume")
+_SYNCHRONOUS = ("move_superimposed", "gear_in", "cam_in", "phase", *_FOR_PATHS)
 _LACKING = {
-    Control.VELOCITY: ("move_to", "move_by"),
-    Control.COMMANDS: ("move_to", "move_by", "move_velocity"),
+    Control.PROFILE: _SYNCHRONOUS,
+    Control.VELOCITY: (*_SYNCHRONOUS, "move_to", "move_by"),
+    Control.COMMANDS: (*_SYNCHRONOUS, "move_to", "move_by", "move_velocity"),
 }
 
 
 def inabilities(axis: AxisConfig, able: Capabilities) -> dict[str, str]:
-    """By instruction, or by option of one."""
+    """By instruction, or by option of one. A group lacks what one of its axes lacks."""
     device = f"its device {axis.device}"
     reasons = {}
     if able.control in _LACKING:
@@ -19,4 +22,6 @@ def inabilities(axis: AxisConfig, able: Capabilities) -> dict[str, str]:
         reasons["jerk"] = f"{device} {able.control}, without a jerk limit"
     if able.torque_range is None:
         reasons["move_torque"] = f"{device} has no torque mode"
+    if not able.measures_position:
+        reasons["capture"] = f"{device} measures no position"
     return reasons

@@ -11,7 +11,7 @@ from pydantic import Field, PrivateAttr
 from takt.model.catalog import Catalog, Verb
 from takt.model.errors import RefusedError, unknown
 from takt.model.links import Exchange, LinkConfig
-from takt.model.schema import Label, Positive, Section, unquote
+from takt.model.schema import Label, Number, Positive, Section, unquote
 from takt.model.values import Kind, Value, to_text
 
 NS_PER_MS = 1_000_000
@@ -47,6 +47,8 @@ class Capabilities:
     """None: it has no `move_torque`."""
     torque_unit: str = ""
     homes_itself: bool = False
+    moves_to_enable: bool = False
+    """Enabling it is a motion, and needs the interlocks' leave like any other."""
     has_watchdog: bool = False
     """It stops by itself when the host dies."""
     power_up_s: float = 5.0
@@ -82,6 +84,8 @@ class Device(Section):
     link: Label | None = None
     period_ms: Milliseconds | None = None
     timeout_ms: Milliseconds | None = None
+    delay_ms: Annotated[Number, Field(ge=0, le=100)] | None = None
+    """How late the drive follows its setpoint."""
     setup: tuple[dict[str, Any], ...] = Field(default_factory=tuple)
 
     _bus: LinkConfig | None = PrivateAttr(default=None)

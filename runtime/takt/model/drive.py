@@ -1,5 +1,6 @@
 """Where an axis meets its driver. Positions and velocities here are in the device's units."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
@@ -15,22 +16,32 @@ class Job:
     outcome: Outcome = Outcome.RUNNING
     error: str = ""
     value: Reading = None
+    _watchers: tuple[Callable[["Job"], None], ...] = field(default=(), repr=False)
 
     @property
     def running(self) -> bool:
         return self.outcome is Outcome.RUNNING
 
     def finish(self, value: Reading = None) -> None:
-        if self.running:
-            self.outcome, self.value = Outcome.DONE, value
+        self._end(Outcome.DONE, "", value)
 
     def abort(self) -> None:
-        if self.running:
-            self.outcome = Outcome.ABORTED
+        self._end(Outcome.ABORTED, "", None)
 
     def fail(self, error: str) -> None:
+        self._end(Outcome.FAILED, error, None)
+
+    def when_ended(self, watcher: Callable[["Job"], None]) -> None:
         if self.running:
-            self.outcome, self.error = Outcome.FAILED, error
+            self._watchers += (watcher,)
+        else:
+            watcher(self)
+
+    def _end(self, outcome: Outcome, error: str, value: Reading) -> None:
+        if self.outcome is Outcome.RUNNING:
+            self.outcome, self.error, self.value = outcome, error, value
+            for watcher in self._watchers:
+                watcher(self)
 
 
 @dataclass(eq=False, slots=True, kw_only=True)
@@ -135,9 +146,11 @@ class Feedback:
     unconfirmed: bool = False
     """An output or a power-off has not been confirmed yet. A shutdown waits for it."""
 
-    # Written by the cycle, which applies the machine file's `setup` at each connection.
+    # Written by the cycle, which watches the link and applies `setup` at each connection.
     set_up: bool = True
     setup_fault: str | None = None
+    link_fault: str | None = None
+    """Its link has failed under it, whether or not some replies still get through."""
 
     @property
     def available(self) -> bool:
@@ -145,4 +158,4 @@ class Feedback:
 
     @property
     def problem(self) -> str | None:
-        return self.fault or self.setup_fault
+        return self.link_fault or self.fault or self.setup_fault

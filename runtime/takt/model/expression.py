@@ -19,6 +19,9 @@ class Expression:
         """Raises RefusedError if it reads a stale signal or has no finite result."""
         raise NotImplementedError
 
+    def signals(self) -> list[Signal]:
+        return []
+
 
 @dataclass(frozen=True, slots=True)
 class Constant(Expression):
@@ -47,6 +50,9 @@ class Reading(Expression):
             raise StaleError(self.signal.name)
         return self.signal.read(image)
 
+    def signals(self) -> list[Signal]:
+        return [self.signal]
+
 
 @dataclass(frozen=True, slots=True)
 class Operation(Expression):
@@ -66,3 +72,6 @@ class Operation(Expression):
             operands = " and ".join(map(describe, values))
             raise RefusedError(f"'{self.symbol}' of {operands} has no finite result")
         return result
+
+    def signals(self) -> list[Signal]:
+        return [signal for operand in self.operands for signal in operand.signals()]

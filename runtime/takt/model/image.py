@@ -59,7 +59,7 @@ class Signal(NamedTuple):
     name: str
     slot: int
     kind: Kind
-    online_slot: int | None = None
+    fresh_slot: int | None = None
     """The slot that says whether it is fresh, if the signal can go stale."""
 
     def read(self, image: Image) -> Value:
@@ -70,7 +70,7 @@ class Signal(NamedTuple):
         return raw != 0 if self.kind is Kind.BOOLEAN else AXIS_STATES[int(raw)]
 
     def is_stale(self, image: Image) -> bool:
-        return self.online_slot is not None and not image[self.online_slot]
+        return self.fresh_slot is not None and not image[self.fresh_slot]
 
 
 class StaleError(RefusedError):
@@ -84,13 +84,6 @@ class AxisSignals(NamedTuple):
     limits: Limits
     inabilities: dict[str, str]
     """Instructions and options that its drive lacks, each with the reason."""
-
-    def check(self, instruction: str, arguments: Mapping[str, Value]) -> None:
-        """Refuse a command that no state of the axis could allow."""
-        for name in (instruction, *arguments):
-            if name in self.inabilities:
-                raise RefusedError(f"{name} is not possible: {self.inabilities[name]}")
-        self.limits.check(arguments)
 
 
 class Output(NamedTuple):
@@ -121,11 +114,15 @@ class Layout:
     online_slots: dict[str, int] = field(default_factory=dict)
     devices: dict[str, Catalog] = field(default_factory=dict)
     axes: dict[str, AxisSignals] = field(default_factory=dict)
+    groups: dict[str, tuple[str, ...]] = field(default_factory=dict)
     inputs: dict[str, Signal] = field(default_factory=dict)
     outputs: dict[str, Output] = field(default_factory=dict)
 
     def axis(self, name: object) -> AxisSignals:
         return _named("axis", name, self.axes)
+
+    def group(self, name: object) -> tuple[str, ...]:
+        return _named("group", name, self.groups)
 
     def input(self, name: object) -> Signal:
         return _named("input", name, self.inputs)

@@ -1,101 +1,7 @@
 """The instruction table. The Lua API, the YAML steps and docs/instructions.md come from it."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
-from enum import Enum, StrEnum, auto
-
-from takt.model.errors import RefusedError, describe, unknown
-from takt.model.limits import SMALLEST_RATE
-from takt.model.values import Kind, Value, as_kind
-
-
-class Code(StrEnum):
-    """Parameters that are a part of the program, which each language writes in its own way."""
-
-    CONDITION = "a condition"
-    STEPS = "steps"
-    BRANCHES = "lists of steps"
-    ASSIGNMENTS = "names with values"
-    NAME = "a name"
-    DEVICE_VALUE = "a value in the parameter's unit"
-    DEVICE_ARGUMENTS = "the command's own arguments"
-
-
-class Subject(StrEnum):
-    """What an instruction is a method of in Lua, and the key that names it in YAML."""
-
-    AXIS = "axis"
-    DEVICE = "device"
-
-
-class Bound(Enum):
-    ANY = auto()
-    NOT_NEGATIVE = auto()
-    POSITIVE = auto()
-    COUNT = auto()
-
-
-@dataclass(frozen=True)
-class Parameter:
-    name: str
-    kind: Kind | Code
-    unit: str = ""
-    bound: Bound = Bound.ANY
-    required: bool = False
-
-    def accept(self, value: object) -> Value:
-        """Check a value for a parameter that is not code."""
-        assert isinstance(self.kind, Kind)
-        try:
-            accepted = as_kind(self.kind, value)
-        except RefusedError as error:
-            raise RefusedError(f"{self.name} {error}") from None
-        if isinstance(accepted, float) and (wanted := self._unmet(accepted)):
-            raise RefusedError(f"{self.name} must be {wanted}, not {describe(accepted)}")
-        return accepted
-
-    def _unmet(self, number: float) -> str | None:
-        if self.bound is Bound.POSITIVE and number < SMALLEST_RATE:
-            return "positive" if number <= 0 else f"at least {SMALLEST_RATE:g}"
-        if self.bound is Bound.NOT_NEGATIVE and number < 0:
-            return "zero or more"
-        if self.bound is Bound.COUNT and not (number >= 0 and number.is_integer()):
-            return "a whole number, zero or more"
-        return None
-
-
-@dataclass(frozen=True)
-class Instruction:
-    name: str
-    help: str
-    parameters: tuple[Parameter, ...] = ()
-    subject: Subject | None = None
-    starts_motion: bool = False
-    lua: str | None = None
-    """How Lua says it, where the language has its own way and needs no function."""
-
-    def parameter(self, name: object) -> Parameter:
-        for parameter in self.parameters:
-            if parameter.name == name:
-                return parameter
-        names = [parameter.name for parameter in self.parameters]
-        raise RefusedError(
-            unknown("option", name, [self.subject, *names] if self.subject else names)
-        )
-
-    @property
-    def required(self) -> tuple[Parameter, ...]:
-        return tuple(parameter for parameter in self.parameters if parameter.required)
-
-    @property
-    def has_ramp(self) -> bool:
-        return _RAMP[0] in self.parameters
-
-    def check_complete(self, given: Collection[str]) -> None:
-        for parameter in self.required:
-            if parameter.name not in given:
-                raise RefusedError(f"{parameter.name} is missing; it must be {parameter.kind}")
-
+from takt.model.parameters import Bound, Code, Instruction, Parameter, Shape, Subject
+from takt.model.values import Kind
 
 _POSITION = Parameter("position", Kind.NUMBER, "u", required=True)
 _VELOCITY = Parameter("velocity", Kind.NUMBER, "u/s", Bound.POSITIVE)
@@ -111,10 +17,28 @@ _MESSAGE = Parameter("message", Kind.TEXT, required=True)
 _NAME = Parameter("name", Kind.TEXT, required=True)
 _INTO = Parameter("into", Code.NAME)
 _VALUES = Parameter("values", Code.ASSIGNMENTS, required=True)
+_DISTANCE = Parameter("distance", Kind.NUMBER, "u", required=True)
+_BUFFER = Parameter("buffer", Kind.TEXT, choices=("aborting", "buffered", "blending"))
+_MASTER = Parameter("master", Shape.AXIS, required=True)
+_SOURCE = (
+    Parameter("source", Kind.TEXT, choices=("setpoint", "feedback")),
+    Parameter("smoothing", Kind.NUMBER, "s", Bound.SHARE),
+)
+_OUTPUT = Parameter("output", Shape.OUTPUT, required=True)
+_POSITIONS = Parameter("position", Shape.POSITIONS, "u", required=True)
+_TOLERANCE = Parameter("tolerance", Kind.NUMBER, "u", Bound.NOT_NEGATIVE)
 
 
 def _command(name: str, help: str, *parameters: Parameter, moves: bool = False) -> Instruction:
     return Instruction(name, help, (*parameters, _WAIT), subject=Subject.AXIS, starts_motion=moves)
+
+
+def _observer(name: str, help: str, *parameters: Parameter) -> Instruction:
+    return Instruction(name, help, (*parameters, _WAIT), subject=Subject.AXIS, observes=True)
+
+
+def _group(name: str, help: str, *parameters: Parameter, moves: bool = False) -> Instruction:
+    return Instruction(name, help, (*parameters, _WAIT), subject=Subject.GROUP, starts_motion=moves)
 
 
 _TABLE = (
@@ -123,19 +47,38 @@ _TABLE = (
     _command("reset", "Clear the axis's fault, leaving it disabled. Interlocks stay tripped."),
     _command("home", "Find the axis's position by its homing method."),
     _command("set_position", "Give the present place a new position, at rest.", _POSITION),
-    _command("move_to", "Move to a position.", _POSITION, _VELOCITY, *_RAMP, moves=True),
     _command(
-        "move_by",
-        "Move by a distance from the present setpoint.",
-        Parameter("distance", Kind.NUMBER, "u", required=True),
+        "move_to",
+        "Move to a position. `direction` is for a modulo axis.",
+        _POSITION,
         _VELOCITY,
         *_RAMP,
+        _BUFFER,
+        Parameter("direction", Kind.TEXT, choices=("shortest", "positive", "negative")),
+        moves=True,
+    ),
+    _command(
+        "move_by",
+        "Move by a distance from the setpoint, or if queued, from the end of the move before.",
+        _DISTANCE,
+        _VELOCITY,
+        *_RAMP,
+        _BUFFER,
         moves=True,
     ),
     _command(
         "move_velocity",
         "Run at a signed velocity. Done when at speed; brakes ahead of a soft limit.",
         Parameter("velocity", Kind.NUMBER, "u/s", required=True),
+        *_RAMP,
+        _BUFFER,
+        moves=True,
+    ),
+    _command(
+        "move_superimposed",
+        "Add a distance on top of the present move or coupling.",
+        _DISTANCE,
+        _VELOCITY,
         *_RAMP,
         moves=True,
     ),
@@ -148,8 +91,65 @@ _TABLE = (
         moves=True,
     ),
     _command("halt", "Ramp down to rest. Another move may take over.", *_RAMP),
-    _command("stop", "Ramp down to rest. Moves are refused until then.", *_RAMP),
-    Instruction("wait", "Wait for the axis's last command.", (_TIMEOUT,), subject=Subject.AXIS),
+    _command("stop", "Ramp down with all coupled axes. Moves are refused until then.", *_RAMP),
+    _command(
+        "gear_in",
+        "Follow a master in a ratio, at once or meeting it at two positions. Done when in gear.",
+        _MASTER,
+        Parameter("ratio", Kind.NUMBER),
+        Parameter("master_position", Kind.NUMBER),
+        Parameter("position", Kind.NUMBER, "u"),
+        *_SOURCE,
+        *_RAMP,
+        moves=True,
+    ),
+    _command("gear_out", "Leave the gear, and halt.", *_RAMP),
+    _command(
+        "cam_in",
+        "Follow a master along a curve, given by `points` or a `file`. Done when on it.",
+        _MASTER,
+        Parameter("points", Shape.POINTS),
+        Parameter("file", Shape.FILE),
+        Parameter("periodic", Kind.BOOLEAN),
+        Parameter("master_scale", Kind.NUMBER, bound=Bound.POSITIVE),
+        Parameter("master_offset", Kind.NUMBER),
+        Parameter("scale", Kind.NUMBER),
+        Parameter("offset", Kind.NUMBER, "u"),
+        Parameter("relative", Kind.BOOLEAN),
+        Parameter("at_period_end", Kind.BOOLEAN),
+        *_SOURCE,
+        _VELOCITY,
+        *_RAMP,
+        moves=True,
+    ),
+    _command("cam_out", "Leave the cam, and halt.", *_RAMP),
+    _command(
+        "phase",
+        "In a gear or a cam, act as if the master were further on by `shift`, in its units.",
+        Parameter("shift", Kind.NUMBER, required=True),
+        _VELOCITY,
+        *_RAMP,
+        moves=True,
+    ),
+    _observer(
+        "capture",
+        "Wait for an input's edge, and give the axis's position at that moment.",
+        Parameter("input", Shape.INPUT, required=True),
+        Parameter("edge", Kind.TEXT, choices=("rising", "falling")),
+        _TIMEOUT,
+        _INTO,
+    ),
+    _observer(
+        "cam_switch",
+        "Keep an output true while the axis is from `on` to `off`. Each call adds a window.",
+        _OUTPUT,
+        Parameter("on", Kind.NUMBER, "u", required=True),
+        Parameter("off", Kind.NUMBER, "u", required=True),
+        Parameter("lead", Kind.NUMBER, "s", Bound.SHARE),
+        Parameter("direction", Kind.TEXT, choices=("both", "positive", "negative")),
+    ),
+    _observer("cam_switch_off", "Remove an output's windows, and make it safe.", _OUTPUT),
+    Instruction("wait", "Wait for the axis's unfinished commands.", (_TIMEOUT,), Subject.AXIS),
     Instruction("read", "Read a parameter of the device.", (_NAME, _INTO), Subject.DEVICE),
     Instruction(
         "write",
@@ -179,6 +179,15 @@ _TABLE = (
     ),
     Instruction("on_cycle", "From now on, run steps that never wait in every scan.", (_STEPS,)),
     Instruction("set", "Set outputs.", (_VALUES,), lua="output.NAME = value"),
+    Instruction(
+        "retain", "Set variables that outlive restarts.", (_VALUES,), lua="retain.NAME = value"
+    ),
+    Instruction(
+        "count",
+        "Add to a counter that Prometheus sees.",
+        (_NAME, Parameter("by", Kind.NUMBER, bound=Bound.NOT_NEGATIVE)),
+    ),
+    Instruction("switch_point", "Hand over here, if an operator has sent a new version."),
     Instruction("let", "Set variables.", (_VALUES,), lua="local NAME = value"),
     Instruction("fail", "End the program with an error.", (_MESSAGE,), lua="error(message)"),
     Instruction(
@@ -205,4 +214,52 @@ _TABLE = (
     ),
 )
 
+_GROUP_TABLE = (
+    _group(
+        "move_to",
+        "Move along a line, starting and arriving together, and come to rest.",
+        _POSITIONS,
+        _VELOCITY,
+        *_RAMP,
+        moves=True,
+    ),
+    _group(
+        "line_to",
+        "Queue a line, whose corners are rounded within `tolerance`.",
+        _POSITIONS,
+        _VELOCITY,
+        *_RAMP,
+        _TOLERANCE,
+        moves=True,
+    ),
+    _group(
+        "arc_to",
+        "Queue an arc in the two axes of `center`, with `turns` more. Others make a helix.",
+        _POSITIONS,
+        Parameter("center", Shape.POSITIONS, "u"),
+        Parameter("direction", Kind.TEXT, choices=("ccw", "cw")),
+        Parameter("turns", Kind.NUMBER, bound=Bound.COUNT),
+        _VELOCITY,
+        *_RAMP,
+        _TOLERANCE,
+        moves=True,
+    ),
+    _group(
+        "override",
+        "Scale the path's velocity.",
+        Parameter("factor", Kind.NUMBER, bound=Bound.SHARE, required=True),
+    ),
+    _group("hold", "Pause on the path. Done when at rest."),
+    _group("resume", "Go on after a hold."),
+    _group("stop", "Ramp down on the path, and drop the rest of it."),
+    Instruction("wait", "Wait for the group's unfinished commands.", (_TIMEOUT,), Subject.GROUP),
+)
+
 INSTRUCTIONS = {instruction.name: instruction for instruction in _TABLE}
+GROUP_INSTRUCTIONS = {instruction.name: instruction for instruction in _GROUP_TABLE}
+"""Apart, since some have the name of an axis's."""
+
+
+def methods_of(subject: Subject) -> dict[str, Instruction]:
+    table = GROUP_INSTRUCTIONS if subject is Subject.GROUP else INSTRUCTIONS
+    return {name: each for name, each in table.items() if each.subject is subject}

@@ -11,6 +11,7 @@ def lay_out(machine: Machine) -> Layout:
     slots = itertools.count()
     layout = Layout(online_slots={name: next(slots) for name in machine.devices})
     layout.devices = {name: device.catalog for name, device in machine.devices.items()}
+    layout.groups = {name: group.axes for name, group in machine.groups.items()}
     for name, axis in machine.axes.items():
         online = layout.online_slots[axis.device]
         fields = {

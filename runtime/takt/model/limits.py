@@ -1,10 +1,9 @@
 """What an axis may be asked for. Checked when a program loads, when it calls, and in the cycle."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from takt.model.errors import RefusedError, describe
-from takt.model.values import Value
 
 SMALLEST_RATE = 1e-9
 
@@ -16,6 +15,9 @@ class Dynamics(NamedTuple):
     acceleration: float
     jerk: float
 
+    def within(self, other: "Dynamics") -> "Dynamics":
+        return Dynamics(*map(min, self, other))
+
 
 class Limits(NamedTuple):
     min: float
@@ -26,6 +28,20 @@ class Limits(NamedTuple):
     """1 or -1 if the drive turns one way only."""
     torque: tuple[float, float] = (0.0, 0.0)
     torque_unit: str = ""
+    modulo: float | None = None
+
+    def wrap(self, position: float) -> float:
+        """As programs see it. The second % is for a tiny negative, which rounds to the modulo."""
+        return position % self.modulo % self.modulo if self.modulo else position
+
+    def check_destination(self, position: float) -> None:
+        """For a position as programs give it."""
+        self.check_position(position)
+        if self.modulo and not 0 <= position <= self.modulo:
+            raise RefusedError(
+                f"position {describe(position)} {self.unit} is outside the modulo range "
+                f"(0 to {describe(self.modulo)}); move_by can go further"
+            )
 
     def check_position(self, position: float) -> None:
         if not self.min <= position <= self.max:
@@ -35,7 +51,7 @@ class Limits(NamedTuple):
                 f"({side} {describe(limit)} {self.unit})"
             )
 
-    def dynamics_for(self, arguments: Mapping[str, Value]) -> Dynamics:
+    def dynamics_for(self, arguments: Mapping[str, Any]) -> Dynamics:
         """The axis's dynamics, lowered where a command asks for less. More is refused."""
         wanted = self.dynamics
         for name, limit, per in zip(Dynamics._fields, wanted, ("s", "s²", "s³"), strict=True):
@@ -49,10 +65,10 @@ class Limits(NamedTuple):
                 wanted = wanted._replace(**{name: rate})
         return wanted
 
-    def check(self, arguments: Mapping[str, Value]) -> None:
+    def check(self, arguments: Mapping[str, Any]) -> None:
         """Refuse the arguments of a command that no state of the axis could allow."""
         if "position" in arguments:
-            self.check_position(float(arguments["position"]))
+            self.check_destination(float(arguments["position"]))
         if "torque" in arguments:
             self.check_torque(float(arguments["torque"]))
         elif float(arguments.get("velocity", 0)) * self.direction < 0:

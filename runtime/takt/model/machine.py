@@ -1,21 +1,14 @@
 """The machine file's sections."""
 
-import math
 from collections.abc import Mapping
 from enum import StrEnum
-from typing import Annotated, Literal, Self
+from typing import Annotated
 
-from pydantic import (
-    AfterValidator,
-    Field,
-    PlainValidator,
-    ValidationInfo,
-    model_validator,
-)
+from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo
 
-from takt.model.device import NS_PER_MS, Capabilities, Device, Milliseconds
+from takt.model.axis import AxisConfig
+from takt.model.device import NS_PER_MS, Device, Milliseconds
 from takt.model.errors import RefusedError, describe, unknown
-from takt.model.limits import SMALLEST_RATE, Dynamics, Limits
 from takt.model.links import LinkConfig, link_of_its_type
 from takt.model.schema import (
     KeyRefusedError,
@@ -23,7 +16,8 @@ from takt.model.schema import (
     Level,
     Name,
     Number,
-    Positive,
+    Range,
+    Scale,
     Section,
     Switch,
     Text,
@@ -34,12 +28,6 @@ from takt.model.values import Kind, kind_of
 FORMAT_VERSION = 1
 
 Families = Mapping[str, type[Device]]
-
-
-def _not_zero(scale: float) -> float:
-    if abs(scale) < SMALLEST_RATE:
-        raise RefusedError("must not be 0")
-    return scale
 
 
 def _readable_version(version: int) -> int:
@@ -72,57 +60,7 @@ def _device_of_its_family(data: object, info: ValidationInfo) -> Device:
     return device
 
 
-Scale = Annotated[Number, AfterValidator(_not_zero)]
-Rate = Annotated[Positive, AfterValidator(_not_zero)]
 AxisNames = Annotated[tuple[Text, ...], Field(min_length=1)]
-
-
-class Range(Section):
-    min: Number = -math.inf
-    max: Number = math.inf
-
-    @model_validator(mode="after")
-    def _in_order(self) -> Self:
-        if self.min >= self.max:
-            raise KeyRefusedError("max", f"max ({self.max:g}) must be above min ({self.min:g})")
-        return self
-
-
-class LimitsConfig(Range):
-    velocity: Rate
-    acceleration: Rate
-    jerk: Rate = math.inf
-    torque: Positive = math.inf
-
-
-class HomingConfig(Section):
-    method: Literal["none", "drive"] = "none"
-    position: Number = 0.0
-
-
-class AxisConfig(Section):
-    device: Label
-    unit: Label = "units"
-    scale: Scale = 1.0
-    limits: LimitsConfig
-    stop_deceleration: Rate | None = None
-    following_error: Positive | None = None
-    in_position: Positive | None = None
-    settle_timeout_ms: Milliseconds = 2000.0
-    homing: HomingConfig = HomingConfig.model_construct()
-
-    def motion_limits(self, able: Capabilities) -> Limits:
-        limits, sign = self.limits, 1 if self.scale > 0 else -1
-        low, high = sorted(sign * end + 0.0 for end in able.torque_range or (0.0, 0.0))
-        return Limits(
-            limits.min,
-            limits.max,
-            Dynamics(limits.velocity, limits.acceleration, limits.jerk),
-            self.unit,
-            direction=0 if able.reverses else sign,
-            torque=(max(low, -limits.torque), min(high, limits.torque)),
-            torque_unit=able.torque_unit,
-        )
 
 
 class SignalConfig(Section):
@@ -142,8 +80,15 @@ class SignalConfig(Section):
         return float(not value) if self.invert else (value - self.offset) / self.scale
 
 
+class SimulatedSwitch(Range):
+    """Is on while a drive is within a range, in its axis's units but counted from its own zero."""
+
+    device: Label
+
+
 class InputConfig(SignalConfig):
     initial: Level | None = None
+    simulate: SimulatedSwitch | None = None
 
 
 class OutputConfig(SignalConfig, Range):
@@ -152,6 +97,7 @@ class OutputConfig(SignalConfig, Range):
 
 class GroupConfig(Section):
     axes: AxisNames
+    tolerance: Annotated[Number, Field(ge=0)] = 0.0
 
 
 class Action(StrEnum):
@@ -198,6 +144,18 @@ class Machine(Section):
     @property
     def program_timeout_ns(self) -> int:
         return round((self.program_timeout_ms or max(100, 2 * self.cycle_ms)) * NS_PER_MS)
+
+    @property
+    def axis_on(self) -> dict[str, str]:
+        """By device, the axis that it moves."""
+        return {device: name for name, axis in self.axes.items() for device in axis.drives}
+
+    def held_back_ns(self, device: str) -> int:
+        """Of the devices that state a delay, each waits for the slowest."""
+        if (own_ms := self.devices[device].delay_ms) is None:
+            return 0
+        longest_ms = max(each.delay_ms or 0.0 for each in self.devices.values())
+        return round((longest_ms - own_ms) * NS_PER_MS)
 
     def signal_kind(self, signal: InputConfig | OutputConfig) -> Kind:
         """Digital or analog: as the device says, or else as the signal's own value does."""

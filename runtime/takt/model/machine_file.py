@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from takt.model.axis_checks import check_axes
-from takt.model.device import NS_PER_MS, Device
+from takt.model.device import NS_PER_MS, Control, Device
 from takt.model.errors import RefusedError, unknown
 from takt.model.expression_parser import parse_expression
 from takt.model.layout import lay_out
@@ -20,7 +20,7 @@ from takt.model.values import Kind, as_kind
 from takt.model.yaml_tree import parse_yaml
 
 _ANALOG_KEYS = frozenset({"unit", "scale", "offset", "min", "max"})
-_DIGITAL_KEYS = frozenset({"invert"})
+_DIGITAL_KEYS = frozenset({"invert", "simulate"})
 
 
 def load_machine(path: Path, families: Families) -> Machine:
@@ -28,7 +28,8 @@ def load_machine(path: Path, families: Families) -> Machine:
     tree = parse_yaml(source)
     machine = validate(Machine, tree, source, context=families)
     refuse(_check_wiring(machine), tree, source)
-    # Conditions can be read only once the signals that they name are sound.
+    # Switches and conditions can be looked at only once the signals that they name are sound.
+    refuse(check_axes(machine), tree, source)
     refuse(_check_interlocks(machine), tree, source)
     return machine
 
@@ -40,9 +41,11 @@ def _check_wiring(machine: Machine) -> Findings:
         yield from _check_timing(machine, name, device)
         yield from _check_setup(name, device)
     yield from check_links(machine)
-    yield from check_axes(machine)
     for name, source in machine.inputs.items():
         yield from _check_signal(machine, ("inputs", name), source)
+        if source.simulate and source.simulate.device not in machine.axis_on:
+            cause = unknown("device of an axis", source.simulate.device, machine.axis_on)
+            yield ("inputs", name, "simulate", "device"), cause
     for name, sink in machine.outputs.items():
         yield from _check_signal(machine, ("outputs", name), sink)
     for name, group in machine.groups.items():
@@ -59,6 +62,8 @@ def _check_timing(machine: Machine, name: str, device: Device) -> Findings:
     if device.link and timing.timeout_ns < 2 * timing.period_ns:
         cause = f"must be at least two periods ({2 * period_ms:g} ms)"
         yield ("devices", name, "timeout_ms"), cause
+    if device.delay_ms is not None and device.capabilities.control is not Control.POSITION:
+        yield ("devices", name, "delay_ms"), "is for a drive that follows streamed positions"
     for key, cause in device.conflicts(timing):
         yield ("devices", name, key), cause
 

@@ -3,7 +3,9 @@
 from enum import StrEnum
 from typing import Any, NamedTuple
 
+from takt.model.cam import PackedCam
 from takt.model.catalog import Reading
+from takt.model.parameters import Argument
 from takt.model.values import Value
 
 
@@ -23,6 +25,12 @@ class Outcome(_Word):
     FAILED = "failed"
 
 
+class Retained(NamedTuple):
+    """Retained variables that have a new value. None removes one. It goes in every direction."""
+
+    changes: dict[str, Value | None]
+
+
 # From the cycle to the program host.
 
 
@@ -35,6 +43,12 @@ class Cancel(NamedTuple):
     run: int
 
 
+class HandOver(NamedTuple):
+    """The run is to end at its next switch_point."""
+
+    run: int
+
+
 class Result(NamedTuple):
     run: int
     command: int
@@ -43,21 +57,26 @@ class Result(NamedTuple):
     value: Reading = None
 
 
+News = Begin | Cancel | HandOver | Result | Retained
+
+
 class Scan(NamedTuple):
     now_ns: int
     image: bytes
-    news: list[Begin | Cancel | Result]
+    news: list[News]
 
 
 # From the program host to the cycle. Each scan is answered with one list of these.
 
 
-class AxisCommand(NamedTuple):
+class Command(NamedTuple):
     run: int
     command: int
-    axis: str
+    for_group: bool
+    target: str
     instruction: str
-    arguments: dict[str, Value]
+    arguments: dict[str, Argument]
+    cam: PackedCam | None = None
 
 
 class DeviceRequest(NamedTuple):
@@ -81,18 +100,25 @@ class Log(NamedTuple):
     lines: list[str]
 
 
+class Counted(NamedTuple):
+    increments: dict[str, float]
+
+
 class Progress(NamedTuple):
     run: int
     line: int
+    waiting_for: str
 
 
 class End(NamedTuple):
     run: int
     line: int
     error: str | None
+    hands_over: bool = False
 
 
-Order = AxisCommand | DeviceRequest | SetOutput | Log | Progress | End
+RunOrder = Command | DeviceRequest | SetOutput | Log | Progress | End
+Order = RunOrder | Retained | Counted
 
 
 # From the service to the cycle, in lists that take effect in one scan.
@@ -154,7 +180,7 @@ class Jog(NamedTuple):
 JOG_LEASE_NS = 300_000_000
 
 OperatorCommand = (
-    Operate | Start | Replace | StopRun | Override | ManualCommand | ManualRequest | Jog
+    Operate | Start | Replace | StopRun | Override | ManualCommand | ManualRequest | Jog | Retained
 )
 
 
@@ -182,12 +208,6 @@ class Answer(NamedTuple):
     ticket: int
     refusal: str | None
     value: Reading = None
-
-
-class Retained(NamedTuple):
-    """Retained variables that have a new value. None removes one."""
-
-    changes: dict[str, Value | None]
 
 
 class Severity(_Word):
@@ -241,6 +261,7 @@ class Status(NamedTuple):
     at_rest: bool
     held: bool = False
     override: float = 1.0
+    counters: dict[str, float] | None = None
 
     @property
     def faulted(self) -> bool:

@@ -1,8 +1,9 @@
 """Building blocks for the pydantic models of users' files, and their errors with lines."""
 
+import math
 import re
 from collections.abc import Iterable, Iterator
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -18,6 +19,7 @@ from pydantic import (
 from pydantic_core import ErrorDetails
 
 from takt.model.errors import InputError, Problem, RefusedError, describe, suggest, unknown
+from takt.model.limits import SMALLEST_RATE
 from takt.model.source import Source
 from takt.model.values import SWITCH_WORDS, as_boolean, as_number, parse_value, to_text
 from takt.model.yaml_tree import line_at
@@ -75,6 +77,12 @@ def _label(text: str) -> str:
     return text
 
 
+def _not_zero(scale: float) -> float:
+    if abs(scale) < SMALLEST_RATE:
+        raise RefusedError("must not be 0")
+    return scale
+
+
 def check_name(name: str) -> str:
     """Allow only what can stand in an expression."""
     if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]{0,63}", name):
@@ -88,6 +96,8 @@ def check_name(name: str) -> str:
 
 Number = Annotated[float, BeforeValidator(_number)]
 Positive = Annotated[Number, Field(gt=0)]
+Scale = Annotated[Number, AfterValidator(_not_zero)]
+Rate = Annotated[Positive, AfterValidator(_not_zero)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Switch = Annotated[bool, BeforeValidator(lambda value: as_boolean(unquote(value)))]
 Level = Annotated[bool | float, PlainValidator(_level)]
@@ -114,6 +124,17 @@ class Section(BaseModel):
             if field is not None and value is None and field.default_factory is None:
                 raise KeyRefusedError(key, f"'{key}' has no value; give it one or remove it")
         return {key: value for key, value in data.items() if value is not None}
+
+
+class Range(Section):
+    min: Number = -math.inf
+    max: Number = math.inf
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.min >= self.max:
+            raise KeyRefusedError("max", f"max ({self.max:g}) must be above min ({self.min:g})")
+        return self
 
 
 def validate(model: type[T], tree: object, source: Source, context: object = None) -> T:

@@ -12,7 +12,7 @@ _RELATIVE_SLACK = 1e-12
 
 class Goal(NamedTuple):
     target: float | None
-    """Where to come to rest: None for as soon as possible, infinite for never."""
+    """Where to come to rest: None for as soon as possible, infinite for as late as possible."""
     dynamics: Dynamics
 
 
@@ -24,24 +24,28 @@ class Generator:
     """
 
     def __init__(self, dynamics: Dynamics, period_s: float, direction: int = 0) -> None:
-        self._direction = direction
         self.state = State(0.0)
         self.low = -math.inf
         self.high = math.inf
         self.paused = False
         """A goal other than a stop is kept, but not pursued."""
+        self.braking = False
         self._dynamics = dynamics
         self._period_s = period_s
+        self._direction = direction
         self._waiting: Goal | None = None
         self._pursued: Goal | None = None
         self._profile: Profile | None = None
         self._bounds = (self.low, self.high)
         self._steps = 0
-        self._braking = False
 
     @property
     def busy(self) -> bool:
         return self._profile is not None or self._waiting is not None
+
+    @property
+    def goal(self) -> Goal | None:
+        return self._waiting or self._pursued
 
     @property
     def at_speed(self) -> bool:
@@ -50,22 +54,28 @@ class Generator:
             return False
         return self._profile.has_cruised(self._steps * self._period_s)
 
+    def constrain(self, dynamics: Dynamics, low: float, high: float) -> None:
+        """Set new limits, to which the present goal is held too."""
+        if (dynamics, low, high) != (self._dynamics, self.low, self.high):
+            self._dynamics, self.low, self.high = dynamics, low, high
+            self._waiting, self._pursued = self.goal, None
+
     def place(self, position: float) -> None:
         """Drop all motion and stand at a position."""
         self._waiting = None
-        self.mirror(position)
+        self.mirror(State(position))
 
-    def mirror(self, position: float) -> None:
-        """Stand at a position that something else has moved to, keeping a goal that waits."""
-        self.state = State(position)
+    def mirror(self, state: State) -> None:
+        """Take a state that something else has moved to, keeping a goal that waits."""
+        self.state = state
         self._pursued = self._profile = None
-        self._braking = False
+        self.braking = False
 
     def pursue(self, goal: Goal) -> None:
         self._waiting, self._pursued = goal, None
 
     def pause(self, deceleration: float) -> None:
-        goal = self._waiting or self._pursued
+        goal = self.goal
         self.brake(deceleration)
         self._waiting = goal
         self.paused = True
@@ -73,22 +83,28 @@ class Generator:
     def brake(self, deceleration: float) -> None:
         """Drop the goal and stop without a jerk limit. Nothing takes over until that is done."""
         self._waiting = self._pursued = None
-        if self._profile is None or self._braking:
-            return
         position, velocity, _ = self.state
+        if self.braking or (self._profile is None and not velocity):
+            return
         # A gentle stop_deceleration must not carry the axis further than its move would have.
-        extent = self._profile.extent()
-        room = extent.high - position if velocity > 0 else position - extent.low
-        if room > 0:
+        low, high = self._profile.extent()[:2] if self._profile else (self.low, self.high)
+        if (room := high - position if velocity > 0 else position - low) > 0:
             needed = min(velocity**2 / (2 * room), self._dynamics.acceleration)
             deceleration = max(deceleration, needed)
-        self._follow(plan_stop(self.state, Dynamics(math.inf, deceleration, math.inf)))
-        self._braking = True
+        stop = plan_stop(self.state, Dynamics(math.inf, deceleration, math.inf))
+        self._follow(stop)
+        if not self._fits(stop):  # The limits were drawn in while it moved. It cannot jump.
+            self._bounds = (-math.inf, math.inf)
+        self.braking = True
 
-    def step(self) -> None:
+    def step(self, deceleration: float = 0.0) -> None:
+        """`deceleration` is for a mirrored state from which no smooth profile keeps the limits."""
         goal = self._waiting
-        if goal and not self._braking and not (self.paused and goal.target is not None):
+        if goal and not self.braking and not (self.paused and goal.target is not None):
             self._plan(goal)
+            if self._profile is None and self.state.velocity:
+                self.brake(deceleration or self._dynamics.acceleration)
+                self._waiting = goal
         if (profile := self._profile) is None:
             return
         self._steps += 1
@@ -99,25 +115,34 @@ class Generator:
             self.state = state._replace(position=min(max(state.position, low), high))
         if profile.is_over(t):
             self._pursued = self._profile = None
-            self._braking = False
+            self.braking = False
+
+    def resolve(self, target: float) -> float:
+        """A velocity move is a move to the limit, so that braking for it needs no watching."""
+        low, high = self._allowed()
+        return target if math.isfinite(target) else high if target > 0 else low
 
     def _plan(self, goal: Goal) -> None:
-        profile = self._profile_for(goal)
+        _, velocity, acceleration = self.state
+        # With less jerk than this, a deceleration that is under way would end in reverse.
+        least_jerk = acceleration**2 / (2 * abs(velocity)) if velocity * acceleration < 0 else 0.0
+        too_soft = goal.dynamics.jerk < min(least_jerk, self._dynamics.jerk) * (1 - 1e-6)
+        profile = None if too_soft else self._profile_for(goal)
         if profile and self._fits(profile):
             self._follow(profile)
             self._waiting, self._pursued = None, goal
             return
-        # From here the goal's own dynamics would break a limit. Brake with the axis's, or keep
+        # From here the goal's own dynamics would not do. Brake with the axis's, or keep
         # to the present profile if even that would, and try the goal again in the next step.
         stop = plan_stop(self.state, self._dynamics)
         if self._fits(stop):
             self._follow(stop)
 
     def _profile_for(self, goal: Goal) -> Profile | None:
-        target, dynamics = goal
-        if target is None or dynamics.velocity < SMALLEST_RATE:
+        dynamics = goal.dynamics.within(self._dynamics)
+        if goal.target is None or dynamics.velocity < SMALLEST_RATE:
             return plan_stop(self.state, dynamics)
-        if math.isinf(target):
+        if math.isinf(target := self.resolve(goal.target)):
             return plan_velocity(self.state, math.copysign(dynamics.velocity, target), dynamics)
         return plan_move(self.state, target, dynamics)
 
@@ -135,7 +160,7 @@ class Generator:
         return (
             low - _RELATIVE_SLACK * (abs(low) + size) <= extent.low
             and extent.high <= high + _RELATIVE_SLACK * (abs(high) + size)
-            and extent.speed <= velocity * (1 + _RELATIVE_SLACK)
+            and extent.speed <= max(velocity, abs(self.state.velocity)) * (1 + _RELATIVE_SLACK)
         )
 
     def _follow(self, profile: Profile) -> None:

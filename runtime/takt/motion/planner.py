@@ -16,15 +16,15 @@ _ROUNDING = 1e-9
 
 
 def plan_stop(start: State, dynamics: Dynamics) -> Profile:
-    pieces, end = _ramp(start, 0.0, dynamics)
+    pieces, end = ramp(start, 0.0, dynamics)
     return Profile(pieces, end)
 
 
 def plan_velocity(start: State, velocity: float, dynamics: Dynamics) -> Profile:
     """Reach a velocity other than zero, and keep it for ever."""
-    pieces, position = _ramp(start, velocity, dynamics)
+    pieces, position = ramp(start, velocity, dynamics)
     cruise = Piece(math.inf, position, velocity, 0.0, 0.0)
-    return Profile([*pieces, cruise], math.copysign(math.inf, velocity), _duration(pieces))
+    return Profile([*pieces, cruise], math.copysign(math.inf, velocity), duration_of(pieces))
 
 
 def plan_move(start: State, target: float, dynamics: Dynamics) -> Profile | None:
@@ -38,7 +38,7 @@ def plan_move(start: State, target: float, dynamics: Dynamics) -> Profile | None
         start, target, math.copysign(dynamics.velocity, beyond_stop), dynamics
     )
     if cruise.duration_s >= -_ROUNDING:
-        return Profile([*speed_up, cruise, *slow_down], target, _duration(speed_up))
+        return Profile([*speed_up, cruise, *slow_down], target, duration_of(speed_up))
     if start.velocity or start.acceleration:
         return _plan_short_move(start, target, dynamics)
     peak = math.copysign(_peak_speed(abs(beyond_stop), dynamics), beyond_stop)
@@ -46,19 +46,19 @@ def plan_move(start: State, target: float, dynamics: Dynamics) -> Profile | None
     return Profile([*speed_up, *slow_down], target)
 
 
-def _duration(pieces: list[Piece]) -> float:
+def duration_of(pieces: list[Piece]) -> float:
     return sum(piece.duration_s for piece in pieces)
 
 
-def _coasting_velocity(state: State, jerk: float) -> float:
+def coasting_velocity(state: State, jerk: float) -> float:
     """The velocity that remains when the acceleration is taken away as fast as allowed."""
     return state.velocity + state.acceleration * abs(state.acceleration) / (2 * jerk)
 
 
-def _ramp(start: State, velocity: float, dynamics: Dynamics) -> tuple[list[Piece], float]:
+def ramp(start: State, velocity: float, dynamics: Dynamics) -> tuple[list[Piece], float]:
     """The quickest way to a steady velocity, and the position at which it is reached."""
     _, limit, jerk = dynamics
-    sign = math.copysign(1.0, velocity - _coasting_velocity(start, jerk))
+    sign = math.copysign(1.0, velocity - coasting_velocity(start, jerk))
     # From here on, mirrored so that the velocity has to rise.
     gain, initial = sign * (velocity - start.velocity), sign * start.acceleration
     if math.isinf(jerk):
@@ -87,8 +87,8 @@ def _phases(
     start: State, target: float, velocity: float, dynamics: Dynamics
 ) -> tuple[list[Piece], Piece, list[Piece]]:
     """Ramp, cruise and ramp. Where there is no room to cruise, its duration is negative."""
-    speed_up, cruise_from = _ramp(start, velocity, dynamics)
-    slow_down, braking_distance = _ramp(State(0.0, velocity), 0.0, dynamics)
+    speed_up, cruise_from = ramp(start, velocity, dynamics)
+    slow_down, braking_distance = ramp(State(0.0, velocity), 0.0, dynamics)
     cruise_to = target - braking_distance
     cruise = Piece((cruise_to - cruise_from) / velocity, cruise_from, velocity, 0.0, 0.0)
     return speed_up, cruise, [Piece(t, cruise_to + p, v, a, j) for t, p, v, a, j in slow_down]
@@ -106,7 +106,7 @@ def _peak_speed(distance: float, dynamics: Dynamics) -> float:
 def _plan_short_move(start: State, target: float, dynamics: Dynamics) -> Profile | None:
     # A move that is already faster than it was asked to be, with no room to settle at that
     # velocity, just keeps below the speed that it has.
-    coasting = _coasting_velocity(start, dynamics.jerk)
+    coasting = coasting_velocity(start, dynamics.jerk)
     speed = max(dynamics.velocity, abs(start.velocity), abs(coasting))
 
     # Ruckig's tolerances are absolute, so it gets the problem in units that make the limits 1.

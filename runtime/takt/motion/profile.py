@@ -13,6 +13,12 @@ class State(NamedTuple):
     velocity: float = 0.0
     acceleration: float = 0.0
 
+    def plus(self, other: "State") -> "State":
+        return State(self[0] + other[0], self[1] + other[1], self[2] + other[2])
+
+    def minus(self, other: "State") -> "State":
+        return State(self[0] - other[0], self[1] - other[1], self[2] - other[2])
+
 
 class Piece(NamedTuple):
     duration_s: float

@@ -1,38 +1,74 @@
-"""Converts between an axis's units and its drive's, and measures how well the drive follows."""
+"""Converts between an axis's coordinates and its drive's, and measures how the drive follows."""
 
+import math
 from collections import deque
 
 from takt.model.drive import Demand, Feedback
+from takt.model.limits import Dynamics
+from takt.motion.generator import Generator, Goal
 
 _HISTORY_CYCLES = 4096
 
 
+class Backlash:
+    """Takes up the play whenever the direction changes, along a profile of its own."""
+
+    def __init__(self, play: float, dynamics: Dynamics, period_s: float) -> None:
+        self._half = play / 2
+        self._dynamics = Dynamics(*(limit / 2 for limit in dynamics))
+        self._generator = Generator(self._dynamics, period_s)
+        self._side = 0.0
+
+    def step(self, velocity: float) -> float:
+        if velocity and (side := math.copysign(self._half, velocity)) != self._side:
+            self._side = side
+            self._generator.pursue(Goal(side, self._dynamics))
+        self._generator.step()
+        return self._generator.state.position
+
+    def freeze(self) -> None:
+        self._side = 0.0
+        self._generator.place(self._generator.state.position)
+
+
 class Tracking:
-    def __init__(self, scale: float, demand: Demand, feedback: Feedback) -> None:
+    def __init__(
+        self,
+        scale: float,
+        demand: Demand,
+        feedback: Feedback,
+        backlash: Backlash | None = None,
+        delay_cycles: float = 0.0,
+    ) -> None:
         self._scale = scale
         self._demand = demand
         self._feedback = feedback
+        self._backlash = backlash
+        self._play = 0.0
+        self._sampled_play = 0.0
         self._offset = 0.0
         self._velocity = 0.0
         self._last_sample = 0, 0.0
-        self._sent: deque[tuple[int, float]] = deque(maxlen=_HISTORY_CYCLES)
+        self._sent: deque[tuple[int, float, float]] = deque(maxlen=_HISTORY_CYCLES)
+        self._delay_cycles = delay_cycles
+        self._delayed: deque[tuple[float, float]] = deque(maxlen=math.floor(delay_cycles) + 2)
 
     @property
     def position(self) -> float:
-        return self.from_device(self._feedback.position)
+        return self.from_device(self._feedback.position) - self._sampled_play
 
     def from_device(self, position: float) -> float:
         return position / self._scale + self._offset
+
+    def to_device(self, position: float) -> float:
+        return (position - self._offset) * self._scale
 
     def shift(self, distance: float) -> None:
         """Move the axis's coordinates. The drive's, and so the history, stay as they are."""
         self._offset += distance
 
-    def to_device(self, position: float) -> float:
-        return (position - self._offset) * self._scale
-
     def measure_velocity(self) -> float:
-        """Call in every cycle in which it is needed."""
+        """Call in every cycle."""
         feedback, (then_ns, position) = self._feedback, self._last_sample
         if feedback.velocity is not None:
             return feedback.velocity / self._scale
@@ -41,21 +77,38 @@ class Tracking:
             self._last_sample = feedback.sampled_ns, feedback.position
         return self._velocity
 
-    def begin_measuring(self, velocity: float) -> None:
-        self._velocity = velocity
-        self._last_sample = self._feedback.sampled_ns, self._feedback.position
-
     def send(self, setpoint: float, velocity: float, now_ns: int) -> None:
-        self._demand.position = self.to_device(setpoint)
-        self._demand.velocity = velocity * self._scale
-        self._sent.append((now_ns, self._demand.position))
+        if self._backlash:
+            self._play = self._backlash.step(velocity)
+        command = (setpoint + self._play - self._offset) * self._scale, velocity * self._scale
+        if self._delay_cycles:
+            command = self._delay(command)
+        self._demand.position, self._demand.velocity = command
+        self._sent.append((now_ns, command[0], self._play))
 
     def forget(self) -> None:
+        """The drive is not following setpoints, so those sent before mean nothing."""
         self._sent.clear()
+        self._delayed.clear()
+        self._sampled_play = self._play
+        if self._backlash:
+            self._backlash.freeze()
 
     def following_error(self) -> float:
         """Judged against the setpoint of the sample's own moment: a slow link is not an error."""
         sent, sampled_ns = self._sent, self._feedback.sampled_ns
         while len(sent) > 1 and sent[1][0] <= sampled_ns:
             sent.popleft()
-        return (sent[0][1] - self._feedback.position) / self._scale if sent else 0.0
+        if not sent:
+            return 0.0
+        _, commanded, self._sampled_play = sent[0]
+        return (commanded - self._feedback.position) / self._scale
+
+    def _delay(self, command: tuple[float, float]) -> tuple[float, float]:
+        """Hold a quick drive back, so that it moves in time with a slower one."""
+        line, share = self._delayed, self._delay_cycles % 1
+        line.append(command)
+        while len(line) != line.maxlen:
+            line.append(command)
+        (older_p, older_v), (newer_p, newer_v) = line[0], line[1]
+        return newer_p + share * (older_p - newer_p), newer_v + share * (older_v - newer_v)

@@ -11,8 +11,10 @@ from takt.ipc.channel import Channel
 from takt.ipc.child import die_with_parent, inherit
 from takt.model import messages
 from takt.model.image import Layout
+from takt.scripting.cams import Cams
 from takt.scripting.program import Program
-from takt.scripting.run import ProgramError, Run
+from takt.scripting.run import HandOverReached, ProgramError, Run
+from takt.scripting.shared import Shared
 
 _RECURSION_LIMIT = 10_000
 """Room for the deepest nesting of parallel branches that a run allows."""
@@ -20,36 +22,42 @@ _RECURSION_LIMIT = 10_000
 
 class Setup(NamedTuple):
     layout: Layout
+    cycle_ms: float
     timeout_ms: float
     breadcrumb_fd: int
 
 
 class _Hosted:
-    def __init__(self, number: int, program: Program, setup: Setup, crumb: Breadcrumb) -> None:
-        self.run = Run(number, setup.layout)
+    def __init__(
+        self, number: int, program: Program, setup: Setup, shared: Shared, crumb: Breadcrumb
+    ) -> None:
+        self.run = Run(number, setup.layout, shared, Cams(program.cam_files))
         self.over = False
         self._number = number
         self._interpreter = program.interpreter(self.run, crumb, setup.timeout_ms)
         self._life = self.run.supervise(self._interpreter.main())
-        self._reported_line = 0
+        self._reported = 0, ""
 
     def scan(self, scan: messages.Scan) -> list[messages.Order]:
         run = self.run
         run.begin_scan(scan.now_ns, scan.image)
-        self._interpreter.begin_scan()
         try:
+            self._interpreter.begin_scan()
             next(self._life)
         except StopIteration:
             self.over = True
             run.orders.append(messages.End(self._number, run.line, None))
+        except HandOverReached:
+            self.over = True
+            run.orders.append(messages.End(self._number, run.line, None, hands_over=True))
         except ProgramError as error:
             # What the failed scan asked for is dropped: none of it should begin to happen.
             self.over = True
             run.orders = [messages.End(self._number, error.line, error.cause)]
         else:
-            if run.line != self._reported_line:
-                self._reported_line = run.line
-                run.orders.append(messages.Progress(self._number, run.line))
+            if (run.line, run.waiting_for) != self._reported:
+                self._reported = run.line, run.waiting_for
+                run.orders.append(messages.Progress(self._number, *self._reported))
         return run.take_log() + run.orders
 
 
@@ -57,6 +65,7 @@ class Host:
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         self._breadcrumb = Breadcrumb(setup.breadcrumb_fd)
+        self._shared = Shared(setup.cycle_ms)
         self._hosted: dict[int, _Hosted] = {}
 
     def scan(self, scan: messages.Scan) -> list[messages.Order]:
@@ -68,14 +77,19 @@ class Host:
                 self._breadcrumb.enter(number, hosted.run.line)
                 orders += hosted.scan(scan)
         self._breadcrumb.enter(0, 0)
-        return orders
+        return self._shared.take_orders() + orders
 
-    def _hear(self, news: messages.Begin | messages.Cancel | messages.Result) -> None:
+    def _hear(self, news: messages.News) -> None:
         match news:
             case messages.Begin(number, payload):
                 self._breadcrumb.enter(number, 1)
                 program = pickle.loads(payload)
-                self._hosted[number] = _Hosted(number, program, self._setup, self._breadcrumb)
+                surroundings = self._setup, self._shared, self._breadcrumb
+                self._hosted[number] = _Hosted(number, program, *surroundings)
+            case messages.HandOver(number) if number in self._hosted:
+                self._hosted[number].run.has_successor = True
+            case messages.Retained(changes):
+                self._shared.restore(changes)
             case messages.Cancel(number):
                 self._hosted.pop(number, None)
             case messages.Result() if news.run in self._hosted:

@@ -12,7 +12,8 @@ from takt.model.machine import Machine
 class HostProcess(Child):
     def __init__(self, machine: Machine) -> None:
         self.breadcrumb_fd = Breadcrumb.allocate()
-        setup = (lay_out(machine), machine.program_timeout_ns / NS_PER_MS, self.breadcrumb_fd)
+        timeout_ms = machine.program_timeout_ns / NS_PER_MS
+        setup = (lay_out(machine), machine.cycle_ms, timeout_ms, self.breadcrumb_fd)
         super().__init__("takt.scripting.host", setup, share_fds=[self.breadcrumb_fd])
 
     def end(self, grace_s: float = 0.0) -> None:

@@ -1,14 +1,16 @@
 """From program files to requests that start them."""
 
 import pickle
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 from takt.model.errors import InputError, Problem, unknown
 from takt.model.image import Layout
 from takt.model.messages import Start
-from takt.model.source import read_source
+from takt.model.source import Source, read_source
 from takt.model.values import Value
+from takt.scripting.cams import ReadBeside
 from takt.scripting.lua.compiler import compile_lua
 from takt.scripting.program import Program
 from takt.scripting.yaml_compiler import compile_yaml
@@ -16,28 +18,50 @@ from takt.scripting.yaml_compiler import compile_yaml
 _COMPILERS = {".lua": compile_lua, ".yaml": compile_yaml, ".yml": compile_yaml}
 
 
+def compile_program(
+    source: Source, layout: Layout, parameters: Mapping[str, Value], read_beside: ReadBeside
+) -> Start:
+    return _starts([_compile(source, layout, parameters, read_beside)], parameters)[0]
+
+
 def load_programs(
     paths: Sequence[Path], layout: Layout, parameters: Mapping[str, Value]
 ) -> list[Start]:
-    """Check every program, and that some program has a use for each parameter."""
     programs, problems = list[Program](), list[Problem]()
     for path in paths:
         try:
-            programs.append(_load(path, layout, parameters))
+            _compiler_for(str(path))
+            read_beside = partial(_read_in, path.parent)
+            programs.append(_compile(read_source(path), layout, parameters, read_beside))
         except InputError as error:
             problems += error.problems
-    if not problems:
-        known = {name for program in programs for name in program.parameter_names()}
-        unused = [name for name in parameters if name not in known]
-        problems = [
-            Problem("--param", None, unknown("parameter", n, sorted(known))) for n in unused
-        ]
     if problems:
         raise InputError(*problems)
+    return _starts(programs, parameters)
+
+
+def _read_in(folder: Path, name: str) -> Source:
+    return read_source(folder / name)
+
+
+def _compiler_for(file: str) -> Callable[..., Program]:
+    if (compiler := _COMPILERS.get(Path(file).suffix.lower())) is None:
+        raise InputError(Problem(file, None, "a program's name must end in .lua or .yaml"))
+    return compiler
+
+
+def _compile(
+    source: Source, layout: Layout, parameters: Mapping[str, Value], read_beside: ReadBeside
+) -> Program:
+    return _compiler_for(source.file)(source, layout, parameters, read_beside)
+
+
+def _starts(programs: Sequence[Program], parameters: Mapping[str, Value]) -> list[Start]:
+    """Some program must have a use for each parameter."""
+    known = sorted({name for program in programs for name in program.parameter_names()})
+    unused = [name for name in parameters if name not in known]
+    if unused:
+        raise InputError(
+            *(Problem("--param", None, unknown("parameter", n, known)) for n in unused)
+        )
     return [Start(program.file, pickle.dumps(program)) for program in programs]
-
-
-def _load(path: Path, layout: Layout, parameters: Mapping[str, Value]) -> Program:
-    if (compiler := _COMPILERS.get(path.suffix.lower())) is None:
-        raise InputError(Problem(str(path), None, "a program's name must end in .lua or .yaml"))
-    return compiler(read_source(path), layout, parameters)

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from takt.ipc.breadcrumb import Breadcrumb
 from takt.model.values import Value
+from takt.scripting.cams import CamFile
 from takt.scripting.run import Run, Task
 
 
@@ -20,6 +21,7 @@ class Interpreter(Protocol):
 class Program(ABC):
     file: str
     parameters: dict[str, Value]
+    cam_files: dict[str, CamFile]
 
     def parameter_names(self) -> set[str]:
         """The parameters that it has a use for."""

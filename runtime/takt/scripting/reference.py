@@ -1,7 +1,8 @@
 """Renders the instruction table as the reference page."""
 
 from takt.model.image import AXIS_FIELDS
-from takt.model.instructions import INSTRUCTIONS, Bound, Code, Instruction, Parameter, Subject
+from takt.model.instructions import INSTRUCTIONS, methods_of
+from takt.model.parameters import Bound, Code, Instruction, Parameter, Subject
 
 _INTRODUCTION = """\
 # Instructions
@@ -10,20 +11,28 @@ _INTRODUCTION = """\
 
 Lua and YAML have the same instructions, with the same parameters; [Programs](programs.md) shows
 how each language writes them. `u` is the axis's unit. Required parameters are bold. `velocity`,
-`acceleration` and `jerk` default to the axis's limits and may not exceed them. `wait` defaults
-to true.
+`acceleration` and `jerk` default to the axis's limits and may not exceed them; for a group they
+hold along the path, and default to as much as its axes allow. `wait` defaults to true, and a choice
+to its first word.
 """
 _DEVICE_CALLS = {
     "read": "m1:read(name)",
     "write": "m1:write(name, value, {...})",
     "call": "m1:call(name, {arguments}, {...})",
 }
-_BOUNDS = {Bound.POSITIVE: "> 0", Bound.NOT_NEGATIVE: "≥ 0", Bound.COUNT: "whole, ≥ 0"}
+_BOUNDS = {
+    Bound.POSITIVE: "> 0",
+    Bound.NOT_NEGATIVE: "≥ 0",
+    Bound.COUNT: "whole, ≥ 0",
+    Bound.SHARE: "0 to 1",
+}
 
 
 def _parameter(parameter: Parameter) -> str:
     name = f"**{parameter.name}**" if parameter.required else parameter.name
-    notes = ", ".join(filter(None, [parameter.unit, _BOUNDS.get(parameter.bound)]))
+    notes = ", ".join(
+        filter(None, [parameter.unit, _BOUNDS.get(parameter.bound), *parameter.choices])
+    )
     return f"{name} ({notes})" if notes else name
 
 
@@ -39,7 +48,9 @@ def _lua(instruction: Instruction) -> str:
     ]
     if len(instruction.required) < len(instruction.parameters):
         values.append("{...}")
-    owner = "x:" if instruction.subject else ""
+    owner = {Subject.AXIS: "x:", Subject.GROUP: "xy:"}.get(
+        instruction.subject or Subject.DEVICE, ""
+    )
     return f"{owner}{instruction.name}({', '.join(values)})"
 
 
@@ -58,10 +69,9 @@ def reference_page() -> str:
     return "\n".join(
         [
             _INTRODUCTION,
-            *_table("For an axis", [each for each in instructions if each.subject is Subject.AXIS]),
-            *_table(
-                "For a device", [each for each in instructions if each.subject is Subject.DEVICE]
-            ),
+            *_table("For an axis", [*methods_of(Subject.AXIS).values()]),
+            *_table("For a group", [*methods_of(Subject.GROUP).values()]),
+            *_table("For a device", [*methods_of(Subject.DEVICE).values()]),
             *_table("For the program", [each for each in instructions if not each.subject]),
             *["## An axis's fields", "", "| field | is | meaning |", "|---|---|---|", *fields, ""],
         ]

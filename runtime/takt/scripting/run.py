@@ -7,15 +7,18 @@ import itertools
 from array import array
 from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from takt.model import messages
 from takt.model.catalog import Reading, Verb
+from takt.model.command_checks import axes_of, check_command, check_together
 from takt.model.errors import RefusedError, describe, printable
-from takt.model.image import Layout
-from takt.model.instructions import Instruction
+from takt.model.image import AXIS_STATES, AxisState, Layout
 from takt.model.messages import Outcome
+from takt.model.parameters import Instruction, Subject
 from takt.model.values import Value
+from takt.scripting.cams import Cams
+from takt.scripting.shared import Shared
 
 T = TypeVar("T")
 Task = Generator[None, None, T]
@@ -24,6 +27,20 @@ MAX_COMMANDS_PER_SCAN = 256
 MAX_LOG_LINE_LENGTH = 1000
 MAX_LOG_PER_SCAN = 32 * 1024
 MAX_TASKS = 256
+MAX_QUEUED_SEGMENTS = 512
+SEGMENTS_PER_MS = 2
+"""Sent to the cycle, so that taking them and planning them cannot make a scan overrun."""
+
+_STATE_OF = {
+    "move_velocity": AxisState.CONTINUOUS_MOTION,
+    "move_torque": AxisState.CONTINUOUS_MOTION,
+    "gear_in": AxisState.SYNCHRONIZED_MOTION,
+    "cam_in": AxisState.SYNCHRONIZED_MOTION,
+}
+
+
+class HandOverReached(BaseException):
+    """Ends the run, through any pcall, for its successor to begin."""
 
 
 class ProgramError(Exception):
@@ -47,11 +64,18 @@ class Handle:
     error: str = ""
     value: Reading = None
     on_finish: Callable[[], None] | None = None
+    owner: tuple[Subject, str] | None = None
+    """The axis or group whose `wait` waits for it."""
+    is_passive: bool = False
+    """The program may end without it."""
 
 
 class Run:
-    def __init__(self, number: int, layout: Layout) -> None:
+    def __init__(self, number: int, layout: Layout, shared: Shared, cams: Cams) -> None:
         self.layout = layout
+        self.shared = shared
+        self.has_successor = False
+        self.waiting_for = ""
         self.image = array("d")
         self.line = 1
         """Where the program last began to wait."""
@@ -61,7 +85,9 @@ class Run:
         self._numbers = itertools.count(1)
         self._open: dict[int, Handle] = {}
         self._unnoticed: dict[int, Handle] = {}
-        self._latest: dict[str, Handle] = {}
+        self._open_of: dict[tuple[Subject, str], dict[int, Handle]] = {}
+        self._cams = cams
+        self._segment_credit = 0.0
         self._outputs_owned: set[str] = set()
         self._cyclic: list[tuple[int, Callable[[], Task[None]]]] = []
         self._branches = 0
@@ -72,6 +98,8 @@ class Run:
     # For the host.
 
     def begin_scan(self, now_ns: int, image: bytes) -> None:
+        per_scan = SEGMENTS_PER_MS * self.shared.cycle_ms
+        self._segment_credit = min(self._segment_credit + per_scan, max(1.0, per_scan), 128.0)
         self._now_ns, self.image = now_ns, array("d", image)
         self.orders, self._log, self._log_length = [], [], 0
 
@@ -80,6 +108,8 @@ class Run:
 
     def deliver(self, result: messages.Result) -> None:
         handle = self._open.pop(result.command)
+        if handle.owner:
+            del self._open_of[handle.owner][handle.number]
         handle.outcome, handle.value = result.outcome, result.value
         if result.outcome is Outcome.FAILED:
             handle.error = f"{handle.what}: {result.error}"
@@ -100,30 +130,46 @@ class Run:
                 raise ProgramError(handle.line, handle.error)
             if not tasks:
                 if last_commands is None:
-                    last_commands = list(self._open.values())
-                if all(handle.outcome is not Outcome.RUNNING for handle in last_commands):
+                    last_commands = self._unfinished()
+                    self.waiting_for = "its last moves"
+                if _have_ended(last_commands):
                     return
             yield
 
     # Instructions.
 
     def command(
-        self, line: int, axis: str, instruction: Instruction, arguments: Mapping[str, Value]
-    ) -> Handle:
-        """Send a command, whose arguments have been accepted by their parameters."""
-        signals = self.layout.axis(axis)
-        signals.check(instruction.name, arguments)
-        handle = Handle(next(self._numbers), f"{instruction.name} on axis {axis}", line)
-        self._order(
-            line,
-            messages.AxisCommand(
-                self._number, handle.number, axis, instruction.name, dict(arguments)
-            ),
-        )
-        self._open[handle.number] = self._latest[axis] = handle
+        self, line: int, target: str, instruction: Instruction, given: Mapping[str, Any]
+    ) -> Task[Handle]:
+        """Send a command, whose arguments have been accepted by their parameters.
+
+        It waits only if it is a segment of a path, and the path has no room for it yet.
+        """
+        assert instruction.subject
+        check_together(instruction, given)
+        check_command(self.layout, instruction, target, given)
+        arguments, owner = dict(given), (instruction.subject, target)
+        cam = self._cams.take_from(arguments) if instruction.name == "cam_in" else None
+        queued = self._open_of.setdefault(owner, {})
+        for_group = instruction.subject is Subject.GROUP
+        if for_group and instruction.starts_motion:
+
+            def has_room() -> bool:
+                return self._segment_credit >= 1 and len(queued) < MAX_QUEUED_SEGMENTS
+
+            yield from self._until(line, has_room, None, f"room on the path of {target}")
+            self._segment_credit -= 1
+
+        what = f"{instruction.name} on {instruction.subject} {target}"
+        handle = Handle(next(self._numbers), what, line, is_passive=instruction.name == "capture")
+        order = self._number, handle.number, for_group, target, instruction.name, arguments, cam
+        self._order(line, messages.Command(*order))
+        self._open[handle.number] = handle
+        if not instruction.observes:
+            handle.owner, queued[handle.number] = owner, handle
         if instruction.starts_motion:
-            # Or else a wait for `not x.moving` would end before the move has begun.
-            self.image[signals.fields["moving"].slot] = True
+            self._anticipate(instruction, target)
+        self._outputs_owned.discard(arguments.get("output"))
         return handle
 
     def request(
@@ -151,10 +197,34 @@ class Run:
             raise ProgramError(line, handle.error)
         return handle.outcome is Outcome.DONE
 
-    def wait_for_axis(self, line: int, axis: str, timeout_s: float | None) -> Task[bool]:
-        if axis not in self._latest:
-            return True
-        return (yield from self.wait_for(line, self._latest[axis], timeout_s))
+    def wait_for_all(
+        self, line: int, subject: Subject, target: str, timeout_s: float | None
+    ) -> Task[bool]:
+        """For an axis's or a group's unfinished commands. Returns whether the last completed."""
+        handles = list(self._open_of.get((subject, target), {}).values())
+        last = handles[-1:]
+
+        def failure() -> Handle | None:
+            failed = (each for each in self._unnoticed.values() if each.owner == (subject, target))
+            return next(failed, None)
+
+        yield from self._until(
+            line, lambda: bool(failure()) or _have_ended(handles), timeout_s, f"{subject} {target}"
+        )
+        if failed := failure():
+            while also_failed := failure():  # A path fails with all its segments.
+                self.notice(also_failed.number)
+            raise ProgramError(line, failed.error)
+        return all(handle.outcome is Outcome.DONE for handle in last)
+
+    def switch_point(self, line: int) -> Task[None]:
+        if self.has_successor:
+            unfinished = self._unfinished()
+            yield from self._until(line, lambda: _have_ended(unfinished), None, "its last moves")
+            for handle in self._unnoticed.values():
+                raise ProgramError(handle.line, handle.error, fatal=True)
+            self.line = line
+            raise HandOverReached
 
     def handle(self, number: int) -> Handle | None:
         """A command that is unfinished, or whose failure has not been noticed."""
@@ -191,14 +261,14 @@ class Run:
 
     def at_once(self, line: int, what: str, task: Task[T]) -> T:
         """Run something that must not wait."""
-        waiting_line = self.line
+        waiting = self.line, self.waiting_for
         self._depth += 1
         try:
             if self._depth > MAX_TASKS:
                 raise ProgramError(line, f"{what} recursed too deeply", fatal=True)
             next(task)
         except StopIteration as end:
-            self.line = waiting_line
+            self.line, self.waiting_for = waiting
             result: T = end.value
             return result
         finally:
@@ -221,6 +291,20 @@ class Run:
             if self._log_length >= MAX_LOG_PER_SCAN:
                 self._log.append("(the rest of this scan's log is left out)")
 
+    def _unfinished(self) -> list[Handle]:
+        return [handle for handle in self._open.values() if not handle.is_passive]
+
+    def _anticipate(self, instruction: Instruction, target: str) -> None:
+        """Or else a wait for `not x.moving` would end before the move has begun."""
+        for_group = instruction.subject is Subject.GROUP
+        usual = AxisState.SYNCHRONIZED_MOTION if for_group else AxisState.DISCRETE_MOTION
+        for axis in axes_of(self.layout, instruction, target):
+            fields = self.layout.axes[axis].fields
+            self.image[fields["moving"].slot] = True
+            if fields["state"].read(self.image) == AxisState.STANDSTILL:
+                state = _STATE_OF.get(instruction.name, usual)
+                self.image[fields["state"].slot] = AXIS_STATES.index(state)
+
     def _order(self, line: int, order: messages.Order) -> None:
         if len(self.orders) >= MAX_COMMANDS_PER_SCAN:
             cause = (
@@ -237,8 +321,15 @@ class Run:
         while not condition():
             if timeout_s is not None and self._now_ns - began_ns >= round(timeout_s * 1e9):
                 raise ProgramError(line, f"{what} timed out after {describe(timeout_s)} s")
-            self.line = line
+            self.line, self.waiting_for = line, what
             yield
+
+
+def _have_ended(handles: list[Handle]) -> bool:
+    """Drops those that have from the end of the list, so that a long one costs little."""
+    while handles and handles[-1].outcome is not Outcome.RUNNING:
+        handles.pop()
+    return not handles
 
 
 def _step(task: Task[None]) -> bool:

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 from takt.ipc.breadcrumb import Breadcrumb
 from takt.model.catalog import Verb
-from takt.model.errors import RefusedError
+from takt.model.errors import RefusedError, describe
 from takt.model.expression import Expression
-from takt.model.instructions import INSTRUCTIONS
+from takt.model.parameters import Instruction, Shape
 from takt.model.values import Value, as_kind, kind_of, to_text
 from takt.scripting.program import Interpreter, Program
-from takt.scripting.run import ProgramError, Run, Task, refusal
+from takt.scripting.run import Handle, ProgramError, Run, Task, refusal
 
 STEPS_PER_MS = 50
 """A scan's budget, for each millisecond of program_timeout_ms."""
@@ -22,11 +22,11 @@ Template = tuple[Expression, ...]
 
 class Step(NamedTuple):
     line: int
-    instruction: str
+    instruction: Instruction
     arguments: dict[str, Any]
     """By parameter: an expression, a template, steps, or whatever else its kind compiles to."""
     subjects: tuple[str, ...] = ()
-    """The axes or the device that it is for."""
+    """The axes, the group or the device that it is for."""
 
 
 Steps = tuple[Step, ...]
@@ -35,6 +35,8 @@ Steps = tuple[Step, ...]
 @dataclass(frozen=True)
 class YamlProgram(Program):
     steps: Steps
+    retained: dict[str, Value]
+    """The retained variables that it uses, each with its value for when there is none yet."""
 
     def interpreter(self, run: Run, breadcrumb: Breadcrumb, timeout_ms: float) -> Interpreter:
         return _StepInterpreter(self, run, breadcrumb, round(STEPS_PER_MS * timeout_ms))
@@ -43,6 +45,7 @@ class YamlProgram(Program):
 class _StepInterpreter:
     def __init__(self, program: YamlProgram, run: Run, breadcrumb: Breadcrumb, budget: int) -> None:
         self._steps = program.steps
+        self._retained = program.retained
         self._variables = dict(program.parameters)
         self._run = run
         self._breadcrumb = breadcrumb
@@ -50,6 +53,12 @@ class _StepInterpreter:
 
     def begin_scan(self) -> None:
         self._left = self._budget
+        for name, default in self._retained.items():
+            stored = self._run.shared.retained.get(name, default)
+            if kind_of(stored) is not kind_of(default):
+                cause = f"retain.{name} must be {kind_of(default)}, but holds {describe(stored)}"
+                raise ProgramError(1, cause)
+            self._variables[f"retain.{name}"] = as_kind(kind_of(default), stored)
 
     def main(self) -> Task[None]:
         return self._sequence(self._steps)
@@ -58,13 +67,13 @@ class _StepInterpreter:
         for step in steps:
             self._spend(step.line)
             action: Callable[[Step], Task[None] | None] = getattr(
-                self, f"_do_{step.instruction}", self._do_command
+                self, f"_do_{step.instruction.name}", self._do_command
             )
             try:
                 if task := action(step):
                     yield from task
             except RefusedError as error:
-                raise refusal(step.line, step.instruction, error) from None
+                raise refusal(step.line, step.instruction.name, error) from None
 
     def _spend(self, line: int) -> None:
         self._breadcrumb.mark(line)
@@ -79,8 +88,12 @@ class _StepInterpreter:
     def _value(self, step: Step, name: str) -> Any:
         if name not in step.arguments:
             return None
-        parameter = INSTRUCTIONS[step.instruction].parameter(name)
-        return parameter.accept(self._evaluate(step.arguments[name]))
+        parameter, argument = step.instruction.parameter(name), step.arguments[name]
+        if parameter.kind is Shape.POINTS:
+            return tuple(tuple(map(self._evaluate, point)) for point in argument)
+        if parameter.kind is Shape.POSITIONS:
+            return parameter.accept({axis: self._evaluate(each) for axis, each in argument.items()})
+        return parameter.accept(self._text_or_value(argument))
 
     def _holds(self, step: Step) -> bool:
         return bool(self._evaluate(step.arguments["condition"]))
@@ -89,37 +102,42 @@ class _StepInterpreter:
         return "".join(to_text(self._evaluate(part)) for part in template)
 
     def _do_command(self, step: Step) -> Task[None]:
-        arguments = {name: self._value(step, name) for name in step.arguments}
-        wait, instruction = arguments.pop("wait", True), INSTRUCTIONS[step.instruction]
-        handles = [
-            self._run.command(step.line, axis, instruction, arguments) for axis in step.subjects
-        ]
-        for handle in handles if wait else ():
+        arguments = {name: self._value(step, name) for name in step.arguments if name != "into"}
+        handles = []
+        for target in step.subjects:
+            handle = yield from self._run.command(step.line, target, step.instruction, arguments)
+            handles.append(handle)
+        for handle in handles if arguments.get("wait", True) else ():
             yield from self._run.wait_for(step.line, handle)
+            self._keep_result(step, handle)
+
+    def _keep_result(self, step: Step, handle: Handle) -> None:
+        if (variable := step.arguments.get("into")) and isinstance(handle.value, Value | int):
+            self._variables[variable] = as_kind(kind_of(handle.value), handle.value)
 
     def _do_request(self, step: Step) -> Task[None]:
         [device], given = step.subjects, step.arguments.get("with", {})
-        arguments = {name: self._device_value(value) for name, value in given.items()}
-        verb, name = Verb(step.instruction), step.arguments["name"]
+        arguments = {name: self._text_or_value(value) for name, value in given.items()}
+        verb, name = Verb(step.instruction.name), step.arguments["name"]
         handle = self._run.request(step.line, device, verb, name, arguments)
         if self._value(step, "wait") is False:
             return
         yield from self._run.wait_for(step.line, handle)
-        if (variable := step.arguments.get("into")) and isinstance(handle.value, Value | int):
-            self._variables[variable] = as_kind(kind_of(handle.value), handle.value)
+        self._keep_result(step, handle)
 
     _do_read = _do_write = _do_call = _do_request
 
-    def _device_value(self, value: Expression | Template) -> Value:
+    def _text_or_value(self, value: Expression | Template) -> Value:
         return self._text(value) if isinstance(value, tuple) else self._evaluate(value)
 
     def _do_wait(self, step: Step) -> Task[None]:
-        timeout_s = self._value(step, "timeout")
+        timeout_s, subject = self._value(step, "timeout"), step.instruction.subject
+        assert subject
 
-        def wait_for(axis: str) -> Task[None]:
-            yield from self._run.wait_for_axis(step.line, axis, timeout_s)
+        def wait_for(target: str) -> Task[None]:
+            yield from self._run.wait_for_all(step.line, subject, target, timeout_s)
 
-        return self._run.parallel(step.line, [wait_for(axis) for axis in step.subjects])
+        return self._run.parallel(step.line, [wait_for(target) for target in step.subjects])
 
     def _do_sleep(self, step: Step) -> Task[None]:
         return self._run.sleep(step.line, self._value(step, "seconds"))
@@ -148,6 +166,18 @@ class _StepInterpreter:
     def _do_let(self, step: Step) -> None:
         for name, expression in step.arguments["values"].items():
             self._variables[name] = self._evaluate(expression)
+
+    def _do_retain(self, step: Step) -> None:
+        for name, expression in step.arguments["values"].items():
+            self._variables[f"retain.{name}"] = value = self._evaluate(expression)
+            self._run.shared.retain(name, value)
+
+    def _do_count(self, step: Step) -> None:
+        by = self._value(step, "by")
+        self._run.shared.count(self._value(step, "name"), 1.0 if by is None else by)
+
+    def _do_switch_point(self, step: Step) -> Task[None]:
+        return self._run.switch_point(step.line)
 
     def _do_if(self, step: Step) -> Task[None]:
         return self._sequence(step.arguments.get("then" if self._holds(step) else "else", ()))

@@ -6,26 +6,32 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from takt.model.catalog import Quantity, Verb
+from takt.model.command_checks import check_command, check_together
 from takt.model.errors import InputError, Problem, RefusedError, describe, unknown
 from takt.model.expression import Constant, Expression
 from takt.model.expression_parser import Parsed, parse_expression
 from takt.model.image import Layout
-from takt.model.instructions import INSTRUCTIONS, Code, Instruction, Parameter, Subject
+from takt.model.instructions import GROUP_INSTRUCTIONS, INSTRUCTIONS
+from takt.model.parameters import Code, Instruction, Parameter, Shape, Subject
+from takt.model.retained import check_plain_name
 from takt.model.schema import check_name, unquote
 from takt.model.source import Source
 from takt.model.values import Kind, Value, as_kind, as_number, kind_of, parse_value, to_text
 from takt.model.yaml_tree import YamlList, YamlMap, parse_yaml
+from takt.scripting import cams
 from takt.scripting.steps import Step, Steps, Template, YamlProgram
 
 FORMAT_VERSION = 1
-_TOP_KEYS = ("version", "params", "steps")
+_TOP_KEYS = ("version", "params", "retain", "steps")
 _PLACEHOLDER = re.compile(r"\{\{|\}\}|\{([^{}]+)\}")
 _MAX_PROBLEMS = 20
 
 
-def compile_yaml(source: Source, layout: Layout, given: Mapping[str, Value]) -> YamlProgram:
+def compile_yaml(
+    source: Source, layout: Layout, given: Mapping[str, Value], read_beside: cams.ReadBeside
+) -> YamlProgram:
     """`given` overrides the parameters that the program declares. It may hold others, too."""
-    compiler = _Compiler(source, layout)
+    compiler = _Compiler(source, layout, read_beside)
     program = compiler.program(parse_yaml(source), given)
     if compiler.problems:
         raise InputError(*sorted(set(compiler.problems))[:_MAX_PROBLEMS])
@@ -33,11 +39,14 @@ def compile_yaml(source: Source, layout: Layout, given: Mapping[str, Value]) -> 
 
 
 class _Compiler:
-    def __init__(self, source: Source, layout: Layout) -> None:
+    def __init__(self, source: Source, layout: Layout, read_beside: cams.ReadBeside) -> None:
         self.problems: list[Problem] = []
         self._source = source
         self._layout = layout
         self._variables: dict[str, Kind] = {}
+        self._retained: dict[str, Value] = {}
+        self._read_beside = read_beside
+        self._cam_files: dict[str, cams.CamFile] = {}
         self._in_on_cycle = False
 
     @contextlib.contextmanager
@@ -48,6 +57,10 @@ class _Compiler:
         except RefusedError as error:
             cause = f"{subject}: {error}" if subject else str(error)
             self.problems.append(Problem(self._source.file, line, cause))
+        except InputError as error:
+            self.problems += [
+                cams.located(each, self._source.file, line) for each in error.problems
+            ]
 
     def program(self, tree: object, given: Mapping[str, Value]) -> YamlProgram:
         if not isinstance(tree, YamlMap) or not tree:
@@ -63,23 +76,29 @@ class _Compiler:
         steps: Steps = ()
         with self._at(tree.lines.get("params", 1), "params"):
             parameters = self._parameters(tree.get("params") or YamlMap(), given)
+        with self._at(tree.lines.get("retain", 1), "retain"):
+            self._declare_retained(_as_map(tree.get("retain") or YamlMap()))
         with self._at(tree.lines.get("steps", 1), "steps"):
             steps = self._steps(tree.get("steps"))
-        return YamlProgram(self._source.file, parameters, steps)
+        return YamlProgram(self._source.file, parameters, self._cam_files, steps, self._retained)
 
     def _parameters(self, declared: object, given: Mapping[str, Value]) -> dict[str, Value]:
         declared, parameters = _as_map(declared), {}
         for name, default in declared.items():
             with self._at(declared.lines[name], f"parameter {name}"):
-                default = parse_value(default) if isinstance(default, str) else default
-                if not isinstance(default, Value | int):
-                    raise RefusedError(f"needs a default value, not {describe(default)}")
+                default = _default(default)
                 kind = kind_of(default)
                 self._declare(name, kind)
                 value = given.get(name, default)
                 plain = to_text(value) if kind is Kind.TEXT else unquote(value)
                 parameters[name] = as_kind(kind, plain)
         return parameters
+
+    def _declare_retained(self, declared: YamlMap) -> None:
+        for name, default in declared.items():
+            with self._at(declared.lines[name], f"retain {name}"):
+                self._retained[check_plain_name(name)] = value = _default(default)
+                self._variables[f"retain.{name}"] = kind_of(value)
 
     def _declare(self, name: str, kind: Kind) -> None:
         layout = self._layout
@@ -96,34 +115,63 @@ class _Compiler:
         return tuple(steps)
 
     def _step(self, item: object, line: int) -> list[Step]:
+        if item == "switch_point":
+            item = _map_of("switch_point", None, line)
         if not isinstance(item, YamlMap) or not item:
             raise RefusedError(f"expected a step such as 'sleep: 1', not {describe(item)}")
         name, *others = item
-        if name not in INSTRUCTIONS:
-            raise RefusedError(unknown("instruction", name, INSTRUCTIONS))
+        instruction, known_problems = self._instruction(name, item[name]), len(self.problems)
         if others:
             raise RefusedError(
                 f"{describe(others[0])} stands beside '{name}': indent it further if it is "
                 "an option, or begin it with '- ' if it is the next step"
             )
-        instruction, known_problems = INSTRUCTIONS[name], len(self.problems)
         given = _spelled_out(instruction, item[name], line)
         if instruction.subject is Subject.DEVICE:
             with self._at(line, name):
                 return [self._request(instruction, given, line)]
             return []
-        axes: tuple[str, ...] = ()
+        targets: tuple[str, ...] = ()
         if instruction.subject:
-            with self._at(given.lines.get("axis", line), name):
-                axes = self._axes(given.get("axis"))
-                for axis in axes:
-                    self._layout.axes[axis].check(name, {})
-        arguments = self._arguments(instruction, given, axes)
+            with self._at(given.lines.get(instruction.subject, line), name):
+                targets = self._targets(instruction, given.get(instruction.subject))
+        arguments = self._arguments(instruction, given, targets)
         if len(self.problems) == known_problems:
             with self._at(line, name):
-                instruction.check_complete(arguments)
-                self._check_may_wait(instruction, arguments)
-        return [Step(line, name, arguments, axes)]
+                self._check_whole(instruction, arguments, targets)
+        return [Step(line, instruction, arguments, targets)]
+
+    def _instruction(self, name: str, value: object) -> Instruction:
+        if isinstance(value, YamlMap):
+            for_group = "group" in value
+        else:
+            for_group = (
+                isinstance(value, str)
+                and value in self._layout.groups.keys() - self._layout.axes.keys()
+            )
+        if name in GROUP_INSTRUCTIONS and (for_group or name not in INSTRUCTIONS):
+            return GROUP_INSTRUCTIONS[name]
+        if name not in INSTRUCTIONS:
+            raise RefusedError(unknown("instruction", name, INSTRUCTIONS | GROUP_INSTRUCTIONS))
+        return INSTRUCTIONS[name]
+
+    def _check_whole(
+        self, instruction: Instruction, arguments: Mapping[str, Any], targets: tuple[str, ...]
+    ) -> None:
+        check_together(instruction, arguments)
+        self._check_may_wait(instruction, arguments)
+        known = {key: _known(instruction.parameter(key), each) for key, each in arguments.items()}
+        known = {key: value for key, value in known.items() if value is not None}
+        for target in targets:
+            check_command(self._layout, instruction, target, known)
+        if "into" in arguments and "wait" in arguments:
+            raise RefusedError("'into' needs the command to be waited for")
+        if instruction.name == "count" and "name" in known:
+            check_plain_name(known["name"])
+        if instruction.name == "cam_in":
+            cams.check_source(arguments)
+            if "points" in known:
+                cams.table_through(known["points"], known.get("periodic", False))
 
     def _request(self, instruction: Instruction, given: YamlMap, line: int) -> Step:
         for key in given.keys() - {"device"}:
@@ -153,7 +201,7 @@ class _Compiler:
             arguments["into"] = str(as_kind(Kind.TEXT, given["into"]))
             self._declare(arguments["into"], returns)
         self._check_may_wait(instruction, arguments)
-        return Step(line, instruction.name, arguments, (given["device"],))
+        return Step(line, instruction, arguments, (given["device"],))
 
     def _device_value(self, name: str, quantity: Quantity, value: object) -> Expression | Template:
         if quantity.kind is Kind.TEXT:
@@ -166,16 +214,18 @@ class _Compiler:
             quantity.accept(name, expression.value)
         return expression
 
-    def _axes(self, given: object) -> tuple[str, ...]:
-        names = given if isinstance(given, list) else [given]
+    def _targets(self, instruction: Instruction, given: object) -> tuple[str, ...]:
+        names = (
+            given if isinstance(given, list) and instruction.subject is Subject.AXIS else [given]
+        )
         if given is None or not names:
-            raise RefusedError("axis is missing")
+            raise RefusedError(f"{instruction.subject} is missing")
         for name in names:
-            self._layout.axis(name)
+            check_command(self._layout, instruction, str(name), {})
         return tuple(dict.fromkeys(names))
 
     def _arguments(
-        self, instruction: Instruction, given: YamlMap, axes: tuple[str, ...]
+        self, instruction: Instruction, given: YamlMap, targets: tuple[str, ...]
     ) -> dict[str, Any]:
         arguments, outer = {}, self._in_on_cycle
         self._in_on_cycle = outer or instruction.name == "on_cycle"
@@ -184,9 +234,11 @@ class _Compiler:
             if key == instruction.subject:
                 continue
             with self._at(given.lines[key], instruction.name):
-                argument = self._argument(instruction, instruction.parameter(key), given[key])
-                for axis in axes if isinstance(argument, Constant) else ():
-                    self._layout.axes[axis].check(instruction.name, {key: argument.value})
+                parameter = instruction.parameter(key)
+                argument = self._argument(instruction, parameter, given[key])
+                if (value := _known(parameter, argument)) is not None:
+                    for target in targets:
+                        check_command(self._layout, instruction, target, {key: value})
                 arguments[key] = argument
         self._in_on_cycle = outer
         return arguments
@@ -205,13 +257,28 @@ class _Compiler:
                 return value
             case Code.CONDITION:
                 return self._expression(parameter.name, value, Kind.BOOLEAN).expression
+            case Shape():
+                return self._shaped(parameter, value)
             case Kind.TEXT:
                 return self._template(value)
             case kind:
-                expression = self._expression(parameter.name, value, Kind(kind)).expression
-                if isinstance(expression, Constant):
-                    parameter.accept(expression.value)
-                return expression
+                return self._expression(parameter.name, value, Kind(kind)).expression
+
+    def _shaped(self, parameter: Parameter, value: object) -> Any:
+        if parameter.kind is Shape.POSITIONS:
+            return {axis: self._number(axis, each) for axis, each in _as_map(value).items()}
+        if parameter.kind is Shape.POINTS:
+            rows = _as_list(value, "points")
+            if not all(isinstance(row, list) and len(row) == 2 for row in rows):
+                raise RefusedError(f"points must be {Shape.POINTS}")
+            return tuple(tuple(self._number("a point", each) for each in row) for row in rows)
+        name = str(parameter.accept(value))
+        if parameter.kind is Shape.FILE and name not in self._cam_files:
+            self._cam_files[name] = cams.load_cam_file(name, self._read_beside)
+        return Constant(name)
+
+    def _number(self, subject: str, value: object) -> Expression:
+        return self._expression(subject, value, Kind.NUMBER).expression
 
     def _branch(self, branch: object, line: int) -> Steps:
         if isinstance(branch, YamlMap):
@@ -225,6 +292,11 @@ class _Compiler:
                 if instruction.name == "let":
                     expression, kind = self._expression(name, value, None)
                     self._declare(name, kind)
+                elif instruction.name == "retain":
+                    if name not in self._retained:
+                        cause = unknown("retained variable", name, self._retained)
+                        raise RefusedError(f"{cause} Declare it under 'retain:', beside 'steps:'")
+                    expression, _ = self._expression(name, value, kind_of(self._retained[name]))
                 else:
                     output = self._layout.output(name)
                     expression, _ = self._expression(name, value, output.signal.kind)
@@ -258,21 +330,54 @@ class _Compiler:
     def _check_may_wait(self, instruction: Instruction, arguments: Mapping[str, Any]) -> None:
         if not self._in_on_cycle:
             return
-        if instruction.name in ("sleep", "wait", "wait_until", "on_cycle"):
+        if instruction.name in ("sleep", "wait", "wait_until", "on_cycle", "switch_point"):
             raise RefusedError("has no place inside on_cycle, which must not wait")
         if instruction.subject and arguments.get("wait") != Constant(False):
             raise RefusedError("needs 'wait: false' inside on_cycle, which must not wait")
 
 
+def _known(parameter: Parameter, argument: Any) -> Any:
+    """An argument's value, checked, if it is the same in every run. Otherwise None."""
+    if isinstance(parameter.kind, Code):
+        return None
+    if parameter.kind is Shape.POSITIONS:
+        if not argument:
+            parameter.accept({})
+        return {axis: _constant(each) for axis, each in argument.items()}
+    if parameter.kind is Shape.POINTS:
+        points = tuple(tuple(map(_constant, point)) for point in argument)
+        return None if any(None in point for point in points) else points
+    is_plain_text = isinstance(argument, tuple) and len(argument) == 1
+    value = _constant(argument[0] if is_plain_text else argument)
+    return None if value is None else parameter.accept(value)
+
+
+def _constant(expression: object) -> Value | None:
+    return expression.value if isinstance(expression, Constant) else None
+
+
+def _default(given: object) -> Value:
+    value = parse_value(given) if isinstance(given, str) else given
+    if not isinstance(value, Value | int):
+        raise RefusedError(f"needs a default value, not {describe(value)}")
+    return as_kind(kind_of(value), value)
+
+
 def _spelled_out(instruction: Instruction, value: object, line: int) -> YamlMap:
     """Turn a short form, such as `sleep: 1` or `enable: [x, y]`, into the long one."""
+    if not instruction.parameters:
+        if value:
+            raise RefusedError(f"{instruction.name} takes nothing, not {describe(value)}")
+        return YamlMap()
     first = instruction.subject or instruction.parameters[0].name
     is_the_first = not instruction.subject and instruction.parameters[0].kind is Code.ASSIGNMENTS
-    if isinstance(value, YamlMap) and not is_the_first:
-        return value
-    arguments = YamlMap()
-    arguments[first], arguments.lines[first] = value, line
-    return arguments
+    return value if isinstance(value, YamlMap) and not is_the_first else _map_of(first, value, line)
+
+
+def _map_of(key: str, value: object, line: int) -> YamlMap:
+    mapping = YamlMap()
+    mapping[key], mapping.lines[key] = value, line
+    return mapping
 
 
 def _as_map(value: object) -> YamlMap:

@@ -28,7 +28,7 @@ class Simulator:
 
     def __init__(self, machine: Machine) -> None:
         self.bench = Bench(machine)
-        self.engine = Engine(machine, self.bench.buses)
+        self.engine = Engine(machine, self.bench.buses, twins=True)
         self.puppets: dict[str, Puppet] = {**self.bench.twins}
         for name, driver in self.engine.devices.drivers.items():
             if isinstance(driver, VirtualDriver):
@@ -87,7 +87,7 @@ class Simulator:
             engine.runs.start(program)
         for cue in cues:
             if cue.operator:
-                engine.operate(cue.operator)
+                engine.ask(cue.operator)
         engine.act(self._now_ns)
         self._now_ns += self._machine.cycle_ns
         self._await_host()

@@ -5,4 +5,4 @@ from takt.cycle.process import main
 from takt.simulation.twins.bench import Bench
 
 if __name__ == "__main__":
-    main(lambda machine: Engine(machine, Bench(machine).buses))
+    main(lambda machine: Engine(machine, Bench(machine).buses, twins=True))

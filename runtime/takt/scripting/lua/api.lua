@@ -74,13 +74,26 @@ local function new_handle(state)
   return handle
 end
 
--- An axis or a device: its methods are the instruction table's, and an axis has fields too.
+local name_of = {}
+
+-- An axis stands for its name. The host sees only a table's own keys, so it would miss inherited
+-- options, and a missed velocity is full speed.
+local function plain(...)
+  if select("#", ...) == 0 then return end
+  local value = ...
+  if type(value) == "table" and not name_of[value] and getmetatable(value) ~= nil then
+    error("a table given to the machine must hold its keys itself, and have no metatable", 0)
+  end
+  return name_of[value] or value, plain(select(2, ...))
+end
+
+-- An axis, a group or a device: its methods are the instruction table's. An axis has fields too.
 local function new_subject(kind, name, fields)
   local methods, subject = {}, nil
   for _, method in ipairs(machine.methods[kind]) do
     methods[method] = function(self, ...)
       check_colon(self, subject, name, method)
-      local result = call(kind, name, method, ...)
+      local result = call(kind, name, method, plain(...))
       if type(result) ~= "table" then return result end
       if result.waited then return result_of(result) end
       return new_handle(result)
@@ -91,6 +104,7 @@ local function new_subject(kind, name, fields)
     if fields and fields[key] then return read(fields[key]) end
     return methods[key] or call("unknown", what, key)
   end)
+  name_of[subject] = kind == "axis" and name or nil
   return subject
 end
 
@@ -105,6 +119,7 @@ local function subjects(kind, known)
 end
 
 globals.axis = subjects("axis", machine.axes)
+globals.group = subjects("group", machine.groups)
 globals.device = subjects("device", machine.devices)
 
 globals.input = proxy("input", function(name)
@@ -117,10 +132,16 @@ end, function(name, value)
   call("output", name, value)
 end, machine.outputs)
 
+globals.retain = proxy("retain", function(name)
+  return call("recall", name)
+end, function(name, value)
+  call("retain", name, value)
+end)
+
 globals.param = machine.parameters
 
 for _, name in ipairs(machine.functions) do
-  globals[name] = function(...) call("function", name, ...) end
+  globals[name] = function(...) call("function", name, plain(...)) end
 end
 
 function globals.log(...)

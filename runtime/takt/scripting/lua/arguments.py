@@ -7,12 +7,16 @@ from typing import Any
 
 from lupa import lua54
 
+from takt.model.cam import MAX_POINTS
 from takt.model.catalog import Verb
 from takt.model.errors import RefusedError, describe, unknown
-from takt.model.instructions import INSTRUCTIONS, Code, Instruction, Parameter
+from takt.model.instructions import INSTRUCTIONS
+from takt.model.parameters import Code, Instruction, Parameter, Shape
+from takt.model.values import as_number
+from takt.scripting.cams import Points
 from takt.scripting.run import MAX_LOG_LINE_LENGTH, refusal
 
-_MAX_OPTIONS = 64
+_MAX_OPTIONS = 128
 
 
 @dataclass(frozen=True)
@@ -87,14 +91,38 @@ def _entries(table: object) -> dict[Any, Any]:
 
 def _option(instruction: Instruction, name: object) -> Parameter:
     options = {each.name: each for each in instruction.parameters if not each.required}
+    options.pop("into", None)  # Lua has results instead.
     if not isinstance(name, str) or name not in options:
         raise RefusedError(unknown("option", name, options))
     return options[name]
 
 
 def _accept(parameter: Parameter, value: object) -> Any:
+    if parameter.kind is Shape.POINTS:
+        return _points(value)
+    if parameter.kind is Shape.POSITIONS and isinstance(value, _Object) and value.kind == "table":
+        return parameter.accept(_entries(value))
     if not isinstance(parameter.kind, Code):
         return parameter.accept(value)
     if not (isinstance(value, _Object) and value.kind == "function"):
         raise RefusedError(f"expected a function, as in function() ... end, not {describe(value)}")
     return value.value
+
+
+def _points(table: object) -> Points:
+    if not (isinstance(table, _Object) and table.kind == "table"):
+        raise RefusedError(
+            f"points must be a table, as {{{{0, 0}}, {{9, 1}}}}, not {describe(table)}"
+        )
+    rows = dict(islice(table.value.items(), MAX_POINTS + 1))
+    points = []
+    for number in range(1, len(rows) + 1):
+        row = rows.get(number)
+        pair = dict(islice(row.items(), 3)) if row and lua54.lua_type(row) == "table" else {}
+        if pair.keys() != {1, 2}:
+            raise RefusedError(f"point {number} must be {{master, follower}}")
+        try:
+            points.append((as_number(from_lua(pair[1])), as_number(from_lua(pair[2]))))
+        except RefusedError as error:
+            raise RefusedError(f"point {number} {error}") from None
+    return tuple(points)

@@ -9,8 +9,10 @@ from takt.ipc.breadcrumb import Breadcrumb
 from takt.model.catalog import Verb
 from takt.model.errors import RefusedError, unknown
 from takt.model.image import AXIS_FIELDS, AXIS_STATES, Layout, Signal, StaleError
-from takt.model.instructions import INSTRUCTIONS, Instruction, Subject
+from takt.model.instructions import INSTRUCTIONS, methods_of
 from takt.model.messages import Outcome
+from takt.model.parameters import Instruction, Subject
+from takt.model.retained import check_plain_name
 from takt.model.values import Value
 from takt.scripting.lua.arguments import bind, bind_functions, bind_request, from_lua
 from takt.scripting.lua.runtime import (
@@ -26,10 +28,7 @@ from takt.scripting.run import MAX_LOG_LINE_LENGTH, Handle, ProgramError, Run, T
 UNITS_PER_MS = 300
 """A scan's budget, for each millisecond of program_timeout_ms. See sandbox.lua for the unit."""
 
-_METHODS = {
-    str(subject): [name for name, each in INSTRUCTIONS.items() if each.subject is subject]
-    for subject in Subject
-}
+_METHODS = {str(subject): methods_of(subject) for subject in Subject}
 _FUNCTIONS = [name for name, each in INSTRUCTIONS.items() if not (each.subject or each.lua)]
 _WITHHELD = {"io", "os", "python", "debug", "coroutine", "package", "collectgarbage"}
 _WITHHELD |= {"require", "load", "loadfile", "dofile"}
@@ -112,40 +111,57 @@ class _LuaInterpreter:
     def _answer(self, request: bytes, line: int, arguments: list[Any]) -> Task[object]:
         run = self._run
         match [request, *map(from_lua, arguments)]:
-            case [b"axis", axis, name, *given]:
-                return (yield from self._axis_method(line, axis, INSTRUCTIONS[name], given))
+            case [b"axis" | b"group", target, name, *given]:
+                instruction = _METHODS[request.decode()][name]
+                return (yield from self._command(line, target, instruction, given))
             case [b"device", device, name, *given]:
                 return (yield from self._device_method(line, device, Verb(name), given))
             case [b"function", name, *given]:
                 yield from self._function(line, INSTRUCTIONS[name], given)
-            case [b"output", name, value]:
-                run.set_output(line, name, value)
             case [b"await", number, *given]:
                 timeout_s = bind(line, INSTRUCTIONS["wait"], given).get("timeout")
                 if handle := run.handle(number):
                     yield from run.wait_for(line, handle, timeout_s)
+            case simple:
+                return self._answer_at_once(line, simple)
+        return None
+
+    def _answer_at_once(self, line: int, request: list[Any]) -> object:
+        run = self._run
+        match request:
+            case [b"output", name, value]:
+                run.set_output(line, name, value)
+            case [b"retain", name, value]:
+                run.shared.retain(name, value)
+            case [b"recall", name]:
+                return _encoded(run.shared.retained.get(check_plain_name(name)))
             case [b"notice", number]:
                 run.notice(number)
             case [b"stale", name]:
                 raise StaleError(name)
             case [b"unknown", "name", name] if name in _WITHHELD:
                 raise RefusedError(f"'{name}' is not available to programs")
+            case [b"unknown", what, int()]:
+                raise RefusedError(f"each {what} has a name, not a number; loop with pairs()")
             case [b"unknown", what, name]:
                 raise RefusedError(unknown(what, name, self._names_of(what)))
         return None
 
-    def _axis_method(
-        self, line: int, axis: str, instruction: Instruction, given: list[Any]
+    def _command(
+        self, line: int, target: str, instruction: Instruction, given: list[Any]
     ) -> Task[object]:
-        arguments = bind(line, instruction, given)
+        run, subject, arguments = self._run, instruction.subject, bind(line, instruction, given)
+        assert subject
         if instruction.name == "wait":
-            return (yield from self._run.wait_for_axis(line, axis, arguments.get("timeout")))
-        wait = arguments.pop("wait", True)
+            return (yield from run.wait_for_all(line, subject, target, arguments.get("timeout")))
         try:
-            handle = self._run.command(line, axis, instruction, arguments)
+            handle = yield from run.command(line, target, instruction, arguments)
         except RefusedError as error:
-            raise refusal(line, f"{instruction.name} on axis {axis}", error) from None
-        return (yield from self._run.wait_for(line, handle)) if wait else self._state_of(handle)
+            raise refusal(line, f"{instruction.name} on {subject} {target}", error) from None
+        if not arguments.get("wait", True):
+            return self._state_of(handle)
+        completed = yield from run.wait_for(line, handle)
+        return completed if handle.value is None else handle.value
 
     def _device_method(self, line: int, device: str, verb: Verb, given: list[Any]) -> Task[object]:
         try:
@@ -183,6 +199,10 @@ class _LuaInterpreter:
                 yield from run.sleep(line, seconds)
             case "log", {"message": message}:
                 run.log(message)
+            case "count", {"name": name, **options}:
+                run.shared.count(name, options.get("by", 1.0))
+            case "switch_point", _:
+                yield from run.switch_point(line)
             case "on_cycle", {"steps": function}:
                 run.on_cycle(line, lambda: self._branch(function))
             case "wait_until", {"condition": function, **options}:
@@ -203,8 +223,10 @@ class _LuaInterpreter:
             "input": [*layout.inputs],
             "output": [*layout.outputs],
             "axis field or method": [*AXIS_FIELDS, *_METHODS["axis"]],
+            "group": [*layout.groups],
+            "group method": [*_METHODS["group"]],
             "device": [*layout.devices],
-            "device method": _METHODS["device"],
+            "device method": [*_METHODS["device"]],
             "handle field": ["wait", "done", "aborted", "error", "value"],
         }[what]
 
@@ -222,7 +244,7 @@ def _encoded(plain: object) -> object:
 
 def _describe_machine(layout: Layout, program: LuaProgram) -> dict[str, object]:
     def place(signal: Signal) -> dict[str, Value | None]:
-        online = None if signal.online_slot is None else 8 * signal.online_slot + 1
+        online = None if signal.fresh_slot is None else 8 * signal.fresh_slot + 1
         at = 8 * signal.slot + 1
         return {"name": signal.name, "kind": signal.kind.name, "at": at, "online": online}
 
@@ -233,9 +255,10 @@ def _describe_machine(layout: Layout, program: LuaProgram) -> dict[str, object]:
         },
         "inputs": {name: place(signal) for name, signal in layout.inputs.items()},
         "outputs": {name: place(output.signal) for name, output in layout.outputs.items()},
+        "groups": dict.fromkeys(layout.groups, True),
         "devices": dict.fromkeys(layout.devices, True),
         "states": AXIS_STATES,
-        "methods": _METHODS,
+        "methods": {subject: [*methods] for subject, methods in _METHODS.items()},
         "functions": _FUNCTIONS,
         "parameters": program.parameters,
         "assigned": dict.fromkeys(program.assigned, True),

@@ -1,0 +1,124 @@
+"""An axis's section of the machine file."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from takt.model.device import Capabilities, Milliseconds
+from takt.model.limits import Dynamics, Limits
+from takt.model.schema import (
+    KeyRefusedError,
+    Label,
+    Number,
+    Positive,
+    Range,
+    Rate,
+    Scale,
+    Section,
+    Text,
+)
+
+_SEARCH_KEYS = {"position", "direction", "velocity", "backoff", "max_distance"}
+_HOMING_KEYS = {
+    "none": set[str](),
+    "here": {"position"},
+    "drive": {"position"},
+    "switch": _SEARCH_KEYS | {"switch", "slow_velocity"},
+    "hard_stop": _SEARCH_KEYS | {"threshold"},
+}
+_SEARCH_MARGIN = 1.2
+
+
+class LimitsConfig(Range):
+    velocity: Rate
+    acceleration: Rate
+    jerk: Rate = math.inf
+    torque: Positive = math.inf
+
+
+class HomingConfig(Section):
+    method: Literal["none", "here", "switch", "hard_stop", "drive"] = "none"
+    position: Number = 0.0
+    switch: Text | None = None
+    direction: Literal["negative", "positive"] = "negative"
+    velocity: Rate | None = None
+    slow_velocity: Rate | None = None
+    backoff: Positive | None = None
+    threshold: Positive | None = None
+    max_distance: Positive | None = None
+
+    @property
+    def searches(self) -> bool:
+        """The runtime moves the axis to find its reference."""
+        return self.method in ("switch", "hard_stop")
+
+    @property
+    def moves(self) -> bool:
+        return self.searches or self.method == "drive"
+
+    @model_validator(mode="after")
+    def _suits_its_method(self) -> Self:
+        for key in sorted(self.model_fields_set - _HOMING_KEYS[self.method] - {"method"}):
+            raise KeyRefusedError(key, f"'{key}' has no use in method {self.method}; remove it")
+        needed = {"switch": "switch", "hard_stop": "threshold"}.get(self.method)
+        if needed and getattr(self, needed) is None:
+            raise KeyRefusedError("method", f"method {self.method} needs '{needed}'")
+        return self
+
+
+class LimitSwitches(Section):
+    """Digital inputs that are true while their switch is pressed."""
+
+    min: Text | None = None
+    max: Text | None = None
+
+
+class GantryConfig(Section):
+    """The second drive of an axis that has two."""
+
+    device: Label
+    skew: Positive
+    scale: Scale | None = None
+    switch: Text | None = None
+
+
+class AxisConfig(Section):
+    device: Label
+    unit: Label = "units"
+    scale: Scale = 1.0
+    limits: LimitsConfig
+    stop_deceleration: Rate | None = None
+    following_error: Positive | None = None
+    in_position: Positive | None = None
+    settle_timeout_ms: Milliseconds = 2000.0
+    homing: HomingConfig = HomingConfig.model_construct()
+    limit_switches: LimitSwitches = LimitSwitches.model_construct()
+    modulo: Rate | None = None
+    backlash: Annotated[Number, Field(ge=0)] = 0.0
+    gantry: GantryConfig | None = None
+
+    @property
+    def drives(self) -> dict[str, float]:
+        """Its devices, each with its scale."""
+        second = {self.gantry.device: self.gantry.scale or self.scale} if self.gantry else {}
+        return {self.device: self.scale} | second
+
+    def homing_reach(self) -> float:
+        """How far it may travel in search of its reference."""
+        travel = self.modulo or self.limits.max - self.limits.min
+        return self.homing.max_distance or _SEARCH_MARGIN * travel
+
+    def motion_limits(self, able: Capabilities) -> Limits:
+        limits, sign = self.limits, 1 if self.scale > 0 else -1
+        low, high = sorted(sign * end + 0.0 for end in able.torque_range or (0.0, 0.0))
+        return Limits(
+            limits.min,
+            limits.max,
+            Dynamics(limits.velocity, limits.acceleration, limits.jerk),
+            self.unit,
+            direction=0 if able.reverses else sign,
+            torque=(max(low, -limits.torque), min(high, limits.torque)),
+            torque_unit=able.torque_unit,
+            modulo=self.modulo,
+        )

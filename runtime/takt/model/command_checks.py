@@ -1,0 +1,84 @@
+"""Refuses commands that no state of the machine could allow.
+
+The same checks run when a program is loaded, as far as its arguments are known by then, when it
+gives the command, and in the cycle.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from takt.model.errors import RefusedError, describe, unknown
+from takt.model.image import AxisSignals, Layout
+from takt.model.parameters import Instruction, Subject
+from takt.model.values import Kind
+
+Arguments = Mapping[str, Any]
+"""Each has been accepted by its parameter."""
+
+
+def axes_of(layout: Layout, instruction: Instruction, target: str) -> tuple[str, ...]:
+    return layout.group(target) if instruction.subject is Subject.GROUP else (target,)
+
+
+def check_command(
+    layout: Layout, instruction: Instruction, target: str, arguments: Arguments
+) -> None:
+    if instruction.subject is Subject.GROUP:
+        _check_for_group(layout, instruction.name, layout.group(target), arguments)
+        return
+    axis = layout.axis(target)
+    _check_ability(axis, instruction.name, *arguments)
+    axis.limits.check(arguments)
+    if "master" in arguments and layout.axis(arguments["master"]) is axis:
+        raise RefusedError("an axis cannot be its own master")
+    if instruction.name == "move_to" and "direction" in arguments and not axis.limits.modulo:
+        raise RefusedError("direction is for a modulo axis")
+    if "input" in arguments and layout.input(arguments["input"]).kind is not Kind.BOOLEAN:
+        raise RefusedError(f"{arguments['input']} is not a digital input")
+    if "output" in arguments and layout.output(arguments["output"]).signal.kind is Kind.NUMBER:
+        raise RefusedError(f"{arguments['output']} is not a digital output")
+    if "on" in arguments and "off" in arguments:
+        _check_window(axis, arguments["on"], arguments["off"])
+
+
+def check_together(instruction: Instruction, given: Arguments) -> None:
+    """For a whole command. Looks only at which arguments it has."""
+    instruction.check_complete(given)
+    if instruction.name == "arc_to" and not ("center" in given and "direction" in given):
+        raise RefusedError("an arc needs a center, and a direction: ccw or cw")
+    if instruction.name == "gear_in" and ("position" in given) != ("master_position" in given):
+        raise RefusedError("master_position and position go together")
+
+
+def _check_ability(axis: AxisSignals, *names: str) -> None:
+    for name in names:
+        if name in axis.inabilities:
+            raise RefusedError(f"{name} is not possible: {axis.inabilities[name]}")
+
+
+def _check_window(axis: AxisSignals, on: float, off: float) -> None:
+    if axis.limits.modulo:
+        axis.limits.check_destination(on)
+        axis.limits.check_destination(off)
+    if on == off or (on > off and not axis.limits.modulo):
+        raise RefusedError(f"off ({describe(off)}) must lie beyond on ({describe(on)})")
+
+
+def _check_for_group(
+    layout: Layout, instruction: str, members: tuple[str, ...], arguments: Arguments
+) -> None:
+    positions = arguments.get("position", {})
+    for name in (*positions, *arguments.get("center", ())):
+        if name not in members:
+            raise RefusedError(unknown("axis of this group", name, members))
+    if "center" in arguments and len(arguments["center"]) != 2:
+        raise RefusedError("center must name exactly two axes, which are the arc's plane")
+    for name in members:
+        axis = layout.axes[name]
+        try:
+            if axis.inabilities:
+                _check_ability(axis, instruction, *arguments)
+            if positions.get(name) is not None:
+                axis.limits.check_destination(positions[name])
+        except RefusedError as error:
+            raise RefusedError(f"axis {name}: {error}") from None

@@ -1,0 +1,136 @@
+"""Brings an axis onto a moving reference within its own limits, and then keeps it exactly there."""
+
+import math
+from collections import deque
+from itertools import pairwise
+
+from takt.model.limits import Dynamics
+from takt.motion.budget import Ceiling
+from takt.motion.planner import coasting_velocity, plan_move, plan_stop, plan_velocity
+from takt.motion.profile import Piece, Profile, State
+
+_SLACK = 1 + 1e-7
+_LEAST_SHARE = 0.02
+"""With less of a limit to spare than this, the gap is not worked on."""
+_JERK_MEMORY_CYCLES = 3
+
+
+class CatchUp:
+    """The axis is at the reference plus a gap, which is planned like a move of its own.
+
+    That plan may use what the reference leaves of the limits. In a cycle in which it leaves too
+    little, the axis just heads for the reference's velocity, with the whole of its limits.
+    """
+
+    def __init__(self, state: State, reference: State, period_s: float) -> None:
+        self.state = state
+        self.locked = False
+        self.gap: float | None = None
+        """Where the gap is to come to rest. None: wherever it can."""
+        self.wish = Dynamics(math.inf, math.inf, math.inf)
+        """Further bounds on the gap's motion."""
+        self._reference = reference
+        self._period_s = period_s
+        self._unsmooth = _JERK_MEMORY_CYCLES
+        self._history = deque([state.position], maxlen=3)
+
+    @property
+    def lag(self) -> float:
+        return self.state.position - self._reference.position - (self.gap or 0.0)
+
+    def aim(self, gap: float | None, reference: State | None = None) -> None:
+        """Close to another gap, or onto another reference, given as it was in the last cycle."""
+        self.gap, self.locked = gap, False
+        self._reference = reference or self._reference
+
+    def step(
+        self, reference: State, ceiling: Ceiling, its_jerk: float, *, braking: bool, paused: bool
+    ) -> bool:
+        """`its_jerk` bounds the reference's. Returns False, unmoved, if it cannot go on."""
+        limits = ceiling.dynamics
+        self._unsmooth = (
+            _JERK_MEMORY_CYCLES + 1 if braking or paused else max(0, self._unsmooth - 1)
+        )
+        if braking or paused:
+            limits = Dynamics(limits.velocity, ceiling.hardest, math.inf)
+        if self.locked:
+            state = reference._replace(position=reference.position + (self.gap or 0.0))
+            if not self._allows(state, limits, ceiling):
+                return False
+        else:
+            state = self._approach(reference, limits, ceiling, its_jerk, paused)
+            if not _can_stop(state, self.state, ceiling):
+                return False
+        self.state, self._reference = state, reference
+        self._history.append(state.position)
+        return True
+
+    def _approach(
+        self, reference: State, limits: Dynamics, ceiling: Ceiling, its_jerk: float, paused: bool
+    ) -> State:
+        if profile := self._plan_gap(reference, limits, its_jerk, None if paused else self.gap):
+            state = reference.plus(profile.at(self._period_s))
+            if self._allows(state, limits, ceiling):
+                if profile.is_over(self._period_s) and not (paused and self.gap is not None):
+                    self.gap, self.locked = profile.end, True
+                return state
+        velocity = min(max(reference.velocity, -limits.velocity), limits.velocity)
+        own = (
+            plan_velocity(self.state, velocity, limits)
+            if velocity
+            else plan_stop(self.state, limits)
+        )
+        return own.at(self._period_s)
+
+    def _plan_gap(
+        self, reference: State, limits: Dynamics, its_jerk: float, target: float | None
+    ) -> Profile | None:
+        before = self._reference
+        gap = self.state.minus(before)
+        if abs(gap.velocity) + abs(gap.acceleration) * self._period_s < 1e-12 * limits.velocity:
+            gap = State(gap.position)
+            if target is None or math.isclose(gap.position, target, abs_tol=1e-12):
+                return Profile([], gap.position if target is None else target)
+
+        steady = Piece(0, *before, 0.0).at(self._period_s)
+        if math.isclose(steady.velocity, reference.velocity, rel_tol=1e-12):
+            its_jerk = 0.0 if before.acceleration == reference.acceleration else its_jerk
+        way = 1.0 if target is None else math.copysign(1.0, target - gap.position)
+        spare = Dynamics(
+            limits.velocity - max(way * before.velocity, way * reference.velocity),
+            limits.acceleration - max(abs(before.acceleration), abs(reference.acceleration)),
+            limits.jerk - its_jerk if math.isfinite(limits.jerk) else math.inf,
+        )
+        if spare.acceleration < _LEAST_SHARE * limits.acceleration:
+            return None
+        if spare.jerk < _LEAST_SHARE * limits.jerk:
+            return None
+        if target is None:
+            return plan_stop(gap, spare.within(self.wish))
+        spare = spare._replace(velocity=max(spare.velocity, _LEAST_SHARE * limits.velocity))
+        return plan_move(gap, target, spare.within(self.wish))
+
+    def _allows(self, state: State, limits: Dynamics, ceiling: Ceiling) -> bool:
+        """Judged from the setpoints themselves too, whatever their derivatives claim."""
+        if abs(state.acceleration) > limits.acceleration * _SLACK:
+            return False
+        if (
+            abs(coasting_velocity(state, limits.jerk)) > limits.velocity * _SLACK
+            and not self.locked
+        ):
+            return False
+        differences, rounding = [*self._history, state.position], 16 * math.ulp(state.position)
+        bounds = (limits.velocity, ceiling.hardest) if self._unsmooth else limits
+        for order, bound in enumerate(bounds[: len(self._history)], 1):
+            differences = [b - a for a, b in pairwise(differences)]
+            if abs(differences[-1]) > bound * _SLACK * self._period_s**order + rounding:
+                return False
+        return _can_stop(state, self.state, ceiling)
+
+
+def _can_stop(state: State, before: State, ceiling: Ceiling) -> bool:
+    position, velocity, _ = state
+    rest = position + velocity * abs(velocity) / (2 * ceiling.hardest)
+    slack = 1e-12 * (abs(rest) + 1)
+    low, high = min(ceiling.low, before.position), max(ceiling.high, before.position)
+    return low - slack <= min(rest, position) and max(rest, position) <= high + slack

@@ -1,0 +1,374 @@
+"""An axis's state, its reactions and its part in the cycle. `axis.py` adds the commands.
+
+In each cycle an axis gets `sense`, then any commands, then `advance`. Whatever moves it is its
+one Activity.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple, Protocol
+
+from takt.model.axis import AxisConfig
+from takt.model.device import NS_PER_MS
+from takt.model.drive import Job, PowerDemand
+from takt.model.image import AxisState
+from takt.model.limits import Dynamics
+from takt.motion.budget import Ceiling
+from takt.motion.generator import Goal
+from takt.motion.mover import Drive, Mover
+from takt.motion.power import Power
+
+ReadSwitch = Callable[[str], bool | None]
+"""A digital input by name, or None while it is stale."""
+
+
+class Alarm(NamedTuple):
+    """Why an axis has stopped without being told to."""
+
+    text: str
+    heard: bool
+    """A command has failed with it, so a program knows."""
+    origin: str | None = None
+    """The axis with which this one was stopped, being coupled to it."""
+
+
+class Activity:
+    state = AxisState.DISCRETE_MOTION
+    moving = True
+    leader: "AxisCore | None" = None
+    tolerates_following_error = False
+
+    def __init__(self, axis: "AxisCore") -> None:
+        self.axis = axis
+        self.job = Job()
+
+    @property
+    def jobs(self) -> Iterable[Job]:
+        return (self.job,)
+
+    @property
+    def companions(self) -> Iterable["AxisCore"]:
+        """The axes that must stop when this one does, apart from its followers."""
+        return ()
+
+    @property
+    def braking(self) -> bool:
+        """It is stopping at stop_deceleration, without a jerk limit."""
+        return self.axis.mover.generator.braking
+
+    def step(self) -> bool:
+        """Set this cycle's setpoint. Returns whether the activity goes on."""
+        raise NotImplementedError
+
+    def stop(self, dynamics: Dynamics | None) -> None:
+        """Come to rest: with these dynamics, or else at stop_deceleration."""
+        self.axis.begin(Stopping(self.axis, dynamics))
+
+    def pause(self) -> None:
+        if not self.axis.mover.pause():
+            self.axis.interrupt("a hold has ended its motion, which cannot be resumed")
+
+    def leave(self) -> None:
+        """It has ended, or is being replaced."""
+        for job in self.jobs:
+            job.abort()
+
+
+class Stopping(Activity):
+    state = AxisState.STOPPING
+
+    def __init__(self, axis: "AxisCore", dynamics: Dynamics | None) -> None:
+        super().__init__(axis)
+        self._dynamics = Dynamics(0.0, 0.0, 0.0)
+        self.stop(dynamics)
+
+    def step(self) -> bool:
+        self.axis.mover.step()
+        return self.axis.mover.busy
+
+    def stop(self, dynamics: Dynamics | None) -> None:
+        """A stop can be made shorter, but never longer."""
+        if dynamics is None:
+            self.axis.mover.brake()
+        elif not self.braking:
+            self._dynamics = Dynamics(*map(max, self._dynamics, dynamics))
+            self.axis.mover.pursue(Goal(None, self._dynamics))
+
+
+class Follower(Protocol):
+    axis: "AxisCore"
+
+    def ceiling_for_leader(self) -> Ceiling: ...
+
+
+class AxisCore:
+    def __init__(
+        self, name: str, config: AxisConfig, drive: Drive, cycle_ns: int, switches: ReadSwitch
+    ) -> None:
+        self.name = name
+        self.config = config
+        self.drive = drive
+        self.limits = config.motion_limits(drive.able)
+        self.mover = Mover(config, drive, cycle_ns)
+        self.power = Power(drive.demand, drive.feedback)
+        self.read_switch = switches
+        self.activity: Activity | None = None
+        self.followers: list[Follower] = []
+        self.homed = config.homing.method == "none"
+        self.held = False
+        self.override = 1.0
+        """An operator's factor on the velocity of its moves."""
+        self.fault: str | None = None
+        self.alarms: list[Alarm] = []
+        self.warnings: list[str] = []
+        """This and `alarms` are for the cycle to report and clear."""
+        self._paused = False
+        self._cycle_ns = cycle_ns
+        self._drive_timeout_ns = round(drive.able.power_up_s * 1e9)
+        self._awaited: tuple[Job, Callable[[], bool]] | None = None
+        self._awaited_ns = 0
+        self.refresh_ceiling()
+
+    # What it is.
+
+    @property
+    def state(self) -> AxisState:
+        if self.fault:
+            return AxisState.ERROR_STOP
+        if not self.power.enabled:
+            return AxisState.DISABLED
+        if self.power.off_at_rest:
+            return AxisState.STOPPING
+        return self.activity.state if self.activity else AxisState.STANDSTILL
+
+    @property
+    def setpoint(self) -> float:
+        """Like every position here, it is not wrapped on a modulo axis."""
+        return self.mover.generator.state.position
+
+    @property
+    def position(self) -> float:
+        return self.mover.position
+
+    @property
+    def velocity(self) -> float:
+        return self.mover.velocity
+
+    @property
+    def following_error(self) -> float:
+        return self.mover.following_error
+
+    @property
+    def enabled(self) -> bool:
+        return self.power.enabled
+
+    @property
+    def powered(self) -> bool:
+        return self.power.present
+
+    @property
+    def moving(self) -> bool:
+        return self.activity is not None and self.activity.moving
+
+    @property
+    def at_rest(self) -> bool:
+        """Neither the setpoint nor the drive is on its way anywhere."""
+        switching = self.powered and not self.enabled
+        return not self.moving and not switching and self.mover.has_settled
+
+    @property
+    def is_held(self) -> bool:
+        return self.held or any(follower.axis.is_held for follower in self.followers)
+
+    @property
+    def has_job(self) -> bool:
+        return any(job.running for job in self._jobs())
+
+    def with_followers(self) -> Iterator["AxisCore"]:
+        yield self
+        for follower in self.followers:
+            yield from follower.axis.with_followers()
+
+    def blocking_switch(self, direction: float) -> str | None:
+        """The limit switch in that direction, if it is pressed or stale."""
+        switches = self.config.limit_switches
+        name = switches.max if direction > 0 else switches.min if direction < 0 else None
+        return name if name and self.read_switch(name) is not False else None
+
+    # Changes.
+
+    def begin(self, activity: Activity | None) -> None:
+        previous, self.activity = self.activity, activity
+        if previous:
+            previous.leave()
+        if activity:
+            self.mover.still_ns = 0
+        if activity and self._paused and activity.state is not AxisState.STOPPING:
+            activity.pause()
+
+    def set_homed(self, homed: bool) -> None:
+        self.homed = homed
+        self.refresh_ceiling()
+
+    def refresh_ceiling(self) -> None:
+        """Its own limits, the end of its drive's counter, and what its followers can bear."""
+        limits, (low, high) = self.limits, self.mover.drive_range()
+        if self.homed:  # Soft limits mean nothing without a known position.
+            low, high = max(low, limits.min), min(high, limits.max)
+        stop = self.config.stop_deceleration or limits.dynamics.acceleration
+        self.own_ceiling = self.ceiling = Ceiling(limits.dynamics, stop, low, high)
+        for follower in self.followers:
+            self.ceiling = self.ceiling.within(follower.ceiling_for_leader())
+        self.mover.constrain(self.ceiling)
+        if self.activity and self.activity.leader:
+            self.activity.leader.refresh_ceiling()
+
+    def await_condition(self, is_done: Callable[[], bool]) -> Job:
+        """A job for a command that is not a motion. It replaces the last of its kind."""
+        if self._awaited:
+            self._awaited[0].abort()
+        self._awaited, self._awaited_ns = (Job(), is_done), 0
+        return self._awaited[0]
+
+    # Reactions. These cannot be refused.
+
+    def stop_with_all_coupled(self, dynamics: Dynamics | None) -> None:
+        """With these dynamics, or else at stop_deceleration, from this cycle on."""
+        coupled = [self]
+        for axis in coupled:
+            others = [follower.axis for follower in axis.followers]
+            others += axis.activity.companions if axis.activity else ()
+            coupled += [other for other in others if other not in coupled]
+        for axis in coupled:
+            if axis.activity is None:
+                continue
+            if axis is not self and axis.activity.state is not AxisState.STOPPING:
+                text = f"axis {axis.name} was stopped with axis {self.name}"
+                axis.alarms.append(Alarm(text, heard=False, origin=self.name))
+            axis.activity.stop(dynamics if axis is self or not dynamics else axis.limits.dynamics)
+
+    def quick_stop(self, *, then_disable: bool = False) -> None:
+        self.stop_with_all_coupled(None)
+        if then_disable or not self.enabled:
+            self.power.switch_off_at_rest()
+
+    def cut_power(self) -> None:
+        self.stop_with_all_coupled(None)
+        self.begin(None)
+        for follower in tuple(self.followers):  # There is no ramp left for them to follow.
+            follower.axis.begin(Stopping(follower.axis, None))
+        self.mover.generator.place(self.setpoint)
+        self._switch_off(PowerDemand.CUT)
+
+    def hold(self) -> None:
+        """Ramp down at stop_deceleration, and keep the move for `resume`."""
+        self.held = True
+
+    def resume(self) -> None:
+        self.held = False
+
+    def interrupt(self, cause: str) -> None:
+        """Stop for a reason that is no fault of the drive, which keeps holding."""
+        self._raise_alarm(f"axis {self.name} was stopped: {cause}", cause)
+        self.quick_stop()
+
+    def fail(self, fault: str) -> None:
+        """Go to error_stop: ramp down, and remove power."""
+        self.fault = fault
+        self._raise_alarm(f"axis {self.name} faulted: {fault}", fault)
+        self.quick_stop(then_disable=True)
+
+    # The cycle.
+
+    def sense(self, now_ns: int) -> None:
+        feedback = self.drive.feedback
+        may_jump = not self.fault and self.activity is None
+        self.mover.sense(now_ns, drive_follows=self.power.holds_setpoint, may_jump=may_jump)
+        self.power.sense()
+        if feedback.origin_lost:
+            feedback.origin_lost, self.mover.lead.rests_at = False, None
+            self.set_homed(False)
+            self.warnings.append("must be homed again: its drive now counts from another zero")
+        if not self.fault and (fault := self._find_fault()):
+            self.fail(fault)
+        elif self.activity and (switch := self.blocking_switch(self.velocity)):
+            self._stop_for(switch, self.activity.state)
+
+    def advance(self, now_ns: int) -> None:
+        if self.fault and (self.power.dropped or self.mover.will_not_stop):
+            # The drive cannot follow the ramp, and must not come back in the middle of it.
+            self._switch_off(PowerDemand.CUT if self.mover.will_not_stop else PowerDemand.OFF)
+        if self._paused != (self.is_held if self.followers else self.held):
+            self._toggle_pause()
+        while (activity := self.activity) and not activity.step():
+            if self.activity is activity:  # Or else it has begun another, which steps now.
+                self.begin(None)
+        if self.power.off_at_rest and self.activity is None and self.mover.has_settled:
+            self._switch_off(PowerDemand.OFF)
+        self.mover.send(now_ns)
+        if self._awaited:
+            self._follow_awaited(*self._awaited)
+
+    # Internals.
+
+    def _jobs(self) -> Iterator[Job]:
+        if self._awaited:
+            yield self._awaited[0]
+        if self.activity:
+            yield from self.activity.jobs
+
+    def _raise_alarm(self, text: str, cause: str) -> None:
+        self.alarms.append(Alarm(text, heard=self.has_job))
+        for job in tuple(self._jobs()):
+            job.fail(cause)
+
+    def _stop_for(self, switch: str, state: AxisState) -> None:
+        if state is AxisState.STOPPING:
+            self.stop_with_all_coupled(None)
+        elif state is not AxisState.HOMING:
+            self.interrupt(f"limit switch {switch} is pressed")
+
+    def _toggle_pause(self) -> None:
+        self._paused = not self._paused
+        if not self._paused:
+            self.mover.resume()
+        elif self.activity:
+            self.activity.pause()
+
+    def _switch_off(self, how: PowerDemand) -> None:
+        self.power.switch_off(how)
+        self.mover.lead.drop()
+
+    def _follow_awaited(self, job: Job, is_done: Callable[[], bool]) -> None:
+        self._awaited_ns += self._cycle_ns
+        if job.running and is_done():
+            job.finish()
+        elif self.fault and self._awaited_ns > self._drive_timeout_ns:
+            job.fail(f"{self.config.device} {self.drive.feedback.problem or 'does not answer'}")
+        if not job.running:
+            self._awaited = None
+
+    def _find_fault(self) -> str | None:
+        config, mover = self.config, self.mover
+        if problem := self.drive.feedback.problem or (mover.lead.ended and mover.lead.ended.error):
+            return f"{config.device} {problem}"
+        if not self.enabled:
+            too_slow = self.power.wanted and self._awaited_ns > self._drive_timeout_ns
+            return f"{config.device} did not power up" if too_slow else None
+        if self.power.dropped:
+            return f"{config.device} has lost power"
+        if mover.will_not_stop:
+            return f"{config.device} does not come to rest"
+        activity, limit = self.activity, config.following_error
+        tolerated = activity and activity.tolerates_following_error
+        if limit and mover.own_error > limit and not tolerated:
+            return (
+                f"following error {abs(mover.following_error):.4g} {config.unit} is above "
+                f"its limit of {limit:g} {config.unit}"
+            )
+        settling = activity and activity.state is AxisState.DISCRETE_MOTION and not mover.busy
+        if settling and mover.still_ns > config.settle_timeout_ms * NS_PER_MS:
+            return (
+                f"is still {abs(self.setpoint - self.position):.4g} {config.unit} from its "
+                f"target after {config.settle_timeout_ms:g} ms (see in_position)"
+            )
+        return None

@@ -1,0 +1,1 @@
+"""Axes that follow a master: gears and cams."""

@@ -1,0 +1,208 @@
+"""An axis while it follows a master by a law."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+from takt.model.drive import Job
+from takt.model.image import AxisState
+from takt.model.limits import Dynamics
+from takt.motion.budget import Ceiling, parameter_ceiling
+from takt.motion.catch_up import CatchUp
+from takt.motion.core import Activity, AxisCore, Stopping
+from takt.motion.coupling.laws import Cam, Gear, Law, RunUp
+from takt.motion.coupling.measured import SmoothedFeedback
+from takt.motion.profile import State
+
+_UNBOUNDED = Dynamics(math.inf, math.inf, math.inf)
+_MOST_LAG_S = 0.05
+"""Behind a measured master, it may fall back by what it covers in this time at full speed."""
+
+
+def ceiling_for(law: Law, follower: AxisCore, master: AxisCore) -> Ceiling:
+    """What the master may do, if the follower is to keep its limits."""
+    return parameter_ceiling([(law.slopes(), follower.ceiling)], master.limits.dynamics)
+
+
+class Following(Activity):
+    leader: AxisCore
+
+    def __init__(
+        self, axis: AxisCore, leader: AxisCore, measured: SmoothedFeedback | None, law: Law
+    ) -> None:
+        super().__init__(axis)
+        self.state = AxisState.SYNCHRONIZED_MOTION
+        self.leader = leader
+        self.law = law
+        self.next_cam: Cam | None = None
+        """Takes over at the end of the present cam's period."""
+        self.ends_at_rest = False
+        self._measured = measured
+        self._master = self.master_state
+        self._was_locked = False
+        self._has_warned = False
+        self.catch_up = CatchUp(axis.mover.state, law.follow(self._master), axis.mover.period_s)
+
+    @property
+    def master_state(self) -> State:
+        return self._measured.state if self._measured else self.leader.mover.state
+
+    @property
+    def is_measured(self) -> bool:
+        return self._measured is not None
+
+    @property
+    def rides_its_master(self) -> bool:
+        return self.catch_up.locked and not self._measured
+
+    @property
+    def moving(self) -> bool:  # type: ignore[override]
+        settled = self.catch_up.locked and not self.ends_at_rest and not self.job.running
+        return not settled or self.leader.moving or self.axis.velocity != 0
+
+    @property
+    def braking(self) -> bool:
+        return self.axis.is_held or bool(self.leader.activity and self.leader.activity.braking)
+
+    @property
+    def companions(self) -> Iterable[AxisCore]:
+        return (self.leader,)
+
+    def attach(self) -> None:
+        self.leader.followers.append(self)
+        self.leader.refresh_ceiling()
+
+    def leave(self) -> None:
+        super().leave()
+        self.leader.followers.remove(self)
+        self.leader.refresh_ceiling()
+
+    def ceiling_for_leader(self) -> Ceiling:
+        law, own = self.law, self.axis.ceiling
+        ceiling = ceiling_for(law, self.axis, self.leader)
+        if self.next_cam:
+            ceiling = ceiling.within(ceiling_for(self.next_cam, self.axis, self.leader))
+        if isinstance(law, Gear) and law.ratio and self._was_locked and not self._measured:
+            offset = law.offset + (self.catch_up.gap or 0.0)
+            here = self.axis.setpoint
+            ends = (min(own.low, here), max(own.high, here))
+            low, high = sorted(law.master_offset + (end - offset) / law.ratio for end in ends)
+            return ceiling._replace(low=low, high=high)
+        return ceiling
+
+    def change(self, law: Law, gap: float | None, wish: Dynamics = _UNBOUNDED) -> Job:
+        """Go over to another law or gap. The job is done once the axis is there."""
+        self.job.abort()
+        self.job, self.law, self.next_cam, self._was_locked = Job(), law, None, False
+        self.catch_up.aim(gap, law.follow(self._master))
+        self.catch_up.wish = wish
+        self.leader.refresh_ceiling()
+        return self.job
+
+    def switch_at_period_end(self, cam: Cam) -> Job:
+        self.job.abort()
+        self.job, self.next_cam = Job(), cam
+        self.leader.refresh_ceiling()
+        return self.job
+
+    def stop(self, dynamics: Dynamics | None) -> None:
+        """In step, it rides the master's ramp. Otherwise it needs one of its own."""
+        if self.rides_its_master:
+            self.job.abort()
+            self.state, self.ends_at_rest, self.next_cam = AxisState.STOPPING, True, None
+        else:
+            super().stop(dynamics)
+
+    def pause(self) -> None:
+        if self._measured and not self.leader.enabled:
+            self.axis.interrupt(f"a hold cannot stop its master, {self.leader.name}")
+
+    def step(self) -> bool:
+        axis, catch_up = self.axis, self.catch_up
+        if cause := self._master_is_lost():
+            axis.interrupt(cause)
+            axis.begin(Stopping(axis, None))
+            return False
+        if self._measured:
+            self._measured.step()
+        master = self.master_state
+        self._pass_thresholds(master.position)
+        if not self._step_behind(master):
+            axis.fail(f"following {self.leader.name} would break its limits")
+            axis.begin(Stopping(axis, None))
+            return False
+        self._master = master
+        axis.mover.carry(catch_up.state)
+        if catch_up.locked and not self._was_locked:
+            self._was_locked = True
+            self.leader.refresh_ceiling()
+        if catch_up.locked and not self.next_cam and not isinstance(self.law, RunUp):
+            self.job.finish()
+        return not (self.ends_at_rest and not self.leader.moving and catch_up.state[1:] == (0, 0))
+
+    def _master_is_lost(self) -> str | None:
+        leader = self.leader
+        if self._measured and not leader.drive.feedback.available:
+            return f"the position of its master, {leader.name}, is stale"
+        if not self._measured and leader.mover.is_led:
+            return f"its master, {leader.name}, no longer has a setpoint"
+        return None
+
+    def _step_behind(self, master: State) -> bool:
+        axis, catch_up = self.axis, self.catch_up
+        reference, limits = self.law.follow(master), axis.ceiling.dynamics
+        if self._measured:
+            change = reference.acceleration - self.law.follow(self._master).acceleration
+            its_jerk = 1.5 * abs(change) / axis.mover.period_s
+        else:
+            first, second, third = self.law.slopes()
+            speed = max(abs(master.velocity), abs(self._master.velocity))
+            push = max(abs(master.acceleration), abs(self._master.acceleration))
+            steady = master.acceleration == self._master.acceleration or not first
+            its_jerk = third * speed**3 + 3 * second * speed * push
+            its_jerk += 0.0 if steady else first * self.leader.ceiling.dynamics.jerk
+
+        def try_step() -> bool:
+            return catch_up.step(
+                reference, axis.ceiling, its_jerk, braking=self.braking, paused=self._is_paused()
+            )
+
+        if try_step():
+            lags = self._measured and self._was_locked and not catch_up.locked
+            return not lags or abs(catch_up.lag) <= _MOST_LAG_S * limits.velocity
+        if not (self._measured and catch_up.locked):
+            return False
+        # Feedback has noise and gaps. A little of that is ridden out, but not in silence.
+        if not self._has_warned:
+            self._has_warned = True
+            axis.warnings.append(
+                f"is at its limits behind {self.leader.name}, and lags for a moment"
+            )
+        catch_up.aim(catch_up.gap)
+        return try_step()
+
+    def _is_paused(self) -> bool:
+        return self.axis.is_held or self.leader.is_held
+
+    def _pass_thresholds(self, position: float) -> None:
+        law, gap = self.law, self.catch_up.gap or 0.0
+        if isinstance(law, RunUp) and law.is_over(position):
+            self.law = Gear(law.master_offset, law.offset, law.ratio)
+            self.leader.refresh_ceiling()
+        elif self.next_cam and isinstance(law, Cam):
+            before, now = law.turn(self._master.position), law.turn(position)
+            if before != now:
+                boundary = law.boundary(max(before, now))
+                there = law.follow(State(boundary)).position + gap
+                self.law, self.next_cam = self.next_cam.anchored(boundary, there), None
+                self.catch_up.aim(0.0, self.law.follow(self._master))
+                self.leader.refresh_ceiling()
+
+
+def nearest_turn(cam: Cam, master: float, follower: AxisCore) -> Cam:
+    """A cam that rises, or a modulo follower, has many equal places. Take the nearest."""
+    stride = abs(cam.rise) or follower.config.modulo
+    if not stride:
+        return cam
+    away = follower.setpoint - cam.follow(State(master)).position
+    return replace(cam, offset=cam.offset + round(away / stride) * stride)

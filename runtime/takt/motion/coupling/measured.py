@@ -1,0 +1,32 @@
+"""A master's feedback, made smooth enough to follow."""
+
+from collections import deque
+
+from takt.motion.core import AxisCore
+from takt.motion.profile import State
+
+_STAGES = 3
+
+
+class SmoothedFeedback:
+    """Three moving averages in a row. They never overshoot, and at rest they are exact."""
+
+    def __init__(self, axis: AxisCore, smoothing_s: float) -> None:
+        self._mover = mover = axis.mover
+        length = max(1, round(smoothing_s / _STAGES / mover.period_s))
+        velocity = mover.measured_velocity
+        stride = velocity * mover.period_s
+        position = mover.present_position - stride
+        self._stages = []
+        for _ in range(_STAGES):  # Filled as if the master had always run as it does now.
+            self._stages.append(deque((position - stride * n for n in range(length)), length))
+            position -= stride * (length - 1) / 2
+        self.state = State(position, velocity)
+
+    def step(self) -> None:
+        value, period_s = self._mover.present_position, self._mover.period_s
+        for stage in self._stages:
+            stage.appendleft(value)
+            value += sum(each - value for each in stage) / len(stage)
+        velocity = (value - self.state.position) / period_s
+        self.state = State(value, velocity, (velocity - self.state.velocity) / period_s)

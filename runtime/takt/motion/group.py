@@ -1,0 +1,189 @@
+"""The commands of a group of axes."""
+
+import math
+from collections.abc import Callable, Mapping
+
+from takt.model.drive import Job
+from takt.model.errors import RefusedError
+from takt.model.limits import Dynamics
+from takt.model.messages import Outcome
+from takt.motion.axis import Axis
+from takt.motion.budget import Slopes, parameter_ceiling
+from takt.motion.path.geometry import Arc, Curve, Line, Point
+from takt.motion.path.path import Path
+from takt.motion.path.segment import Segment
+from takt.motion.planner import plan_move
+from takt.motion.profile import State
+
+Positions = Mapping[str, float]
+
+
+class Group:
+    def __init__(self, axes: Mapping[str, Axis], tolerance: float) -> None:
+        self.axes = axes
+        self._tolerance = tolerance
+        self._path: Path | None = None
+        self._override = 1.0
+        self._held = False
+        self._awaited: list[tuple[Job, Callable[[Job], None]]] = []
+
+    @property
+    def is_led(self) -> bool:
+        """One of its drives runs only its own profiles."""
+        return not all(axis.mover.streams for axis in self.axes.values())
+
+    def move_to(self, position: Positions, dynamics: Dynamics) -> Job:
+        start, end = self._ends(position)
+        if self.is_led:
+            return self._move_apart(Line(start, end), dynamics)
+        return self._add(Line(start, end), dynamics, 0.0, last=True)
+
+    def line_to(
+        self,
+        position: Positions,
+        dynamics: Dynamics,
+        tolerance: float | None = None,
+        last: bool = False,
+    ) -> Job:
+        return self._add(Line(*self._ends(position)), dynamics, tolerance, last=last)
+
+    def arc_to(
+        self,
+        position: Positions,
+        dynamics: Dynamics,
+        center: Positions,
+        direction: str,
+        turns: float = 0,
+        tolerance: float | None = None,
+        last: bool = False,
+    ) -> Job:
+        names = list(self.axes)
+        first, second = sorted(map(names.index, center))
+        arc = Arc(
+            *self._ends(position),
+            (first, second),
+            (center[names[first]], center[names[second]]),
+            counterclockwise=direction == "ccw",
+            extra_turns=int(turns),
+            tolerance=self._tolerance if tolerance is None else tolerance,
+        )
+        return self._add(arc, dynamics, tolerance, last=last)
+
+    def override(self, factor: float) -> Job:
+        self._override = factor
+        return Job(Outcome.DONE)
+
+    def hold(self) -> Job:
+        self._held = True
+
+        def watch(job: Job) -> None:
+            if not self._held:
+                job.abort()
+            elif self._path is None or self._path.pace.at_rest:
+                job.finish()
+
+        return self._await(watch)
+
+    def resume(self) -> Job:
+        self._held = False
+        return Job(Outcome.DONE)
+
+    def stop(self) -> Job:
+        return self._await_all([axis.stop(axis.limits.dynamics) for axis in self.axes.values()])
+
+    def release(self) -> None:
+        """Its program has ended, and the next must not inherit a hold or an override."""
+        self._override, self._held = 1.0, False
+
+    def plan(self) -> None:
+        """Before the axes advance."""
+        if self._path:
+            override = min(axis.override for axis in self._path.axes) * self._override
+            self._path.step(0.0 if self._held else override)
+
+    def conclude(self) -> None:
+        """After they have."""
+        if self._path and self._path.over:
+            self._path = None
+        if self._awaited:
+            for job, watch in self._awaited:
+                watch(job)
+            self._awaited = [entry for entry in self._awaited if entry[0].running]
+
+    def _ends(self, position: Positions) -> tuple[Point, Point]:
+        if self._path and self._path.stopping:
+            raise RefusedError("it is stopping; wait until it is at rest")
+        for name, axis in self.axes.items():
+            try:
+                axis.require_movable(absolute=True, on_path=self._path is not None)
+                if axis.activity and self._path is None:
+                    raise RefusedError("it is busy; wait for it or halt it first")
+            except RefusedError as error:
+                raise RefusedError(f"axis {name}: {error}") from None
+        start = self._path.end if self._path else [axis.setpoint for axis in self.axes.values()]
+        return start, [
+            axis.locate(position[name], here) if name in position else here
+            for (name, axis), here in zip(self.axes.items(), start, strict=True)
+        ]
+
+    def _check(self, curve: Curve) -> None:
+        for (name, axis), extent, start in zip(
+            self.axes.items(), curve.extent(), curve.start, strict=True
+        ):
+            try:
+                for end in extent:
+                    # An arc may touch a limit, and an axis that stands outside may come back.
+                    nearest = min(max(end, axis.ceiling.low), axis.ceiling.high)
+                    if end != start and not math.isclose(
+                        end, nearest, rel_tol=1e-12, abs_tol=1e-12
+                    ):
+                        axis.check_target(end)
+                    if self._path is None:
+                        axis.check_direction(end - start)
+            except RefusedError as error:
+                raise RefusedError(f"axis {name}: {error}") from None
+
+    def _add(self, curve: Curve, wanted: Dynamics, tolerance: float | None, *, last: bool) -> Job:
+        self._check(curve)
+        self._path = self._path or Path(list(self.axes.values()))
+        job = Job()
+        tolerance = self._tolerance if tolerance is None else tolerance
+        self._path.add(Segment(curve, wanted, tolerance, [job]), last=last)
+        return job
+
+    def _move_apart(self, line: Line, wanted: Dynamics) -> Job:
+        """Each axis gets a move of its own, scaled so that all take the same time."""
+        self._check(line)
+        if not line.length:
+            return Job(Outcome.DONE)
+        axes, shares = list(self.axes.values()), [abs(d) for d in line.direction]
+        limits = [(Slopes(share), axis.ceiling) for share, axis in zip(shares, axes, strict=True)]
+        common = parameter_ceiling(limits, wanted).dynamics
+        profile = plan_move(State(0.0), line.length, common)
+        assert profile is not None
+        # A trapezoid with the same top speed and ramp time covers the same way in the same time.
+        speed = profile.extent().speed
+        trapezoid = Dynamics(speed, speed / (profile.duration_s - line.length / speed), math.inf)
+        return self._await_all(
+            [
+                axis.move_by(end - axis.setpoint, Dynamics(*(share * rate for rate in rates)))
+                for axis, share, end in zip(axes, shares, line.end, strict=True)
+                if share > 1e-9 and (rates := common if axis.mover.streams else trapezoid)
+            ]
+        )
+
+    def _await(self, watch: Callable[[Job], None]) -> Job:
+        self._awaited.append((Job(), watch))
+        return self._awaited[-1][0]
+
+    def _await_all(self, parts: list[Job]) -> Job:
+        def watch(job: Job) -> None:
+            if error := next((part.error for part in parts if part.error), None):
+                job.fail(error)
+                for axis in self.axes.values():
+                    axis.quick_stop()
+            elif not any(part.running for part in parts):
+                completed = all(part.outcome is Outcome.DONE for part in parts)
+                job.finish() if completed else job.abort()
+
+        return self._await(watch)

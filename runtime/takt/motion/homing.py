@@ -1,0 +1,147 @@
+"""Homing by the runtime: onto a switch, or against a hard stop."""
+
+from collections.abc import Callable, Generator
+
+from takt.model.image import AxisState
+from takt.model.limits import Dynamics
+from takt.motion.core import Activity, AxisCore
+from takt.motion.gantry import Gantry
+from takt.motion.generator import Goal
+
+Steps = Generator[None, None, None]
+
+
+class _NotFoundError(Exception):
+    pass
+
+
+class Homing(Activity):
+    """The axis is unhomed from its first cycle to its last."""
+
+    state = AxisState.HOMING
+
+    def __init__(self, axis: AxisCore, gantry: Gantry | None) -> None:
+        super().__init__(axis)
+        self._config = config = axis.config.homing
+        self._gantry = gantry
+        self._sign = 1 if config.direction == "positive" else -1
+        self._reach = axis.config.homing_reach()
+        self._fast = self._dynamics(config.velocity or axis.limits.dynamics.velocity / 10)
+        self._slow = self._dynamics(config.slow_velocity or self._fast.velocity / 10)
+        self._backoff = config.backoff or self._fast.velocity / 5
+        second = axis.config.gantry.switch if axis.config.gantry else None
+        self._switches = [name for name in (config.switch, second) if name]
+        self._steps = self._to_switch() if config.method == "switch" else self._to_hard_stop()
+        axis.set_homed(False)
+
+    def step(self) -> bool:
+        axis = self.axis
+        try:
+            next(self._steps)
+            if (switch := axis.blocking_switch(axis.velocity)) and switch not in self._switches:
+                raise _NotFoundError(f"limit switch {switch} is pressed")
+        except StopIteration:
+            axis.set_homed(True)
+            self.job.finish()
+            return False
+        except _NotFoundError as error:
+            axis.interrupt(f"homing failed: {error}")
+            return False
+        axis.mover.step()
+        return True
+
+    def _dynamics(self, velocity: float) -> Dynamics:
+        return self.axis.limits.dynamics._replace(velocity=velocity)
+
+    def _pressed(self) -> list[bool]:
+        states = []
+        for name in self._switches:
+            if (state := self.axis.read_switch(name)) is None:
+                raise _NotFoundError(f"{name} is stale: its device does not answer")
+            states.append(state)
+        return states
+
+    def _to_switch(self) -> Steps:
+        mover, names = self.axis.mover, " and ".join(self._switches)
+        if not any(self._pressed()):
+            yield from self._seek(
+                1, self._fast, lambda: any(self._pressed()), f"no sign of {names}"
+            )
+            # The ramp may carry it over a short switch, and off the far side.
+            edge = mover.position
+            yield from self._stop()
+            yield from self._go(edge, self._fast)
+        yield from self._seek(-1, self._fast, lambda: not any(self._pressed()), f"{names} stays on")
+        yield from self._go(mover.position - self._sign * self._backoff, self._fast)
+        if any(self._pressed()):
+            raise _NotFoundError(f"{names} is on again after backing off")
+
+        edges: dict[int, float] = {}
+
+        def all_found() -> bool:
+            for side, pressed in enumerate(self._pressed()):
+                if pressed and side not in edges:
+                    edges[side] = self._side_position(side)
+            return len(edges) == len(self._switches)
+
+        reach = 3 * self._backoff
+        yield from self._seek(1, self._slow, all_found, f"{names} did not come on again", reach)
+        yield from self._stop()
+        if self._gantry and len(edges) > 1:
+            to_device = mover.tracking.to_device
+            self._gantry.square_at(to_device(edges[1]) - to_device(edges[0]))
+        yield from self._finish(edges[0], self._config.position)
+
+    def _side_position(self, side: int) -> float:
+        mover = self.axis.mover
+        if side and self._gantry:
+            first, second = map(mover.tracking.from_device, self._gantry.sides())
+            return mover.present_position + second - first
+        return mover.present_position
+
+    def _to_hard_stop(self) -> Steps:
+        mover, threshold = self.axis.mover, self._config.threshold or 0.0
+
+        def is_blocked() -> bool:
+            return mover.following_error * self._sign > threshold
+
+        yield from self._seek(1, self._fast, is_blocked, "no hard stop was met")
+        self.tolerates_following_error = True
+        mover.brake()
+        while mover.busy:
+            yield
+        yield from self._finish(mover.position, self._config.position - self._sign * self._backoff)
+
+    def _finish(self, found: float, rest: float) -> Steps:
+        axis = self.axis
+        axis.mover.shift(self._config.position - found)
+        axis.refresh_ceiling()
+        yield from self._go(min(max(rest, axis.limits.min), axis.limits.max), self._fast)
+        self.tolerates_following_error = False
+        while not axis.mover.has_settled or (self._gantry and not self._gantry.is_square):
+            yield
+
+    def _seek(
+        self,
+        way: int,
+        dynamics: Dynamics,
+        found: Callable[[], bool],
+        failure: str,
+        reach: float = 0,
+    ) -> Steps:
+        """`way` is 1 toward the reference, and -1 away from it."""
+        mover, reach = self.axis.mover, reach or self._reach
+        target = self.axis.setpoint + way * self._sign * reach
+        mover.pursue(Goal(min(max(target, mover.generator.low), mover.generator.high), dynamics))
+        while not found():
+            if not mover.busy:
+                raise _NotFoundError(f"{failure} within {reach:g} {self.axis.limits.unit}")
+            yield
+
+    def _stop(self) -> Steps:
+        return self._go(None, self._fast)
+
+    def _go(self, target: float | None, dynamics: Dynamics) -> Steps:
+        self.axis.mover.pursue(Goal(target, dynamics))
+        while self.axis.mover.busy:
+            yield

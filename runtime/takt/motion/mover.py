@@ -1,0 +1,195 @@
+"""Makes a drive go where it is wanted: by streaming setpoints, or by letting the drive lead."""
+
+import math
+from dataclasses import dataclass
+
+from takt.model.axis import AxisConfig
+from takt.model.device import Capabilities, Control
+from takt.model.drive import Demand, Feedback
+from takt.motion.budget import Ceiling
+from takt.motion.generator import Generator, Goal
+from takt.motion.lead import Lead, Order
+from takt.motion.profile import State
+from takt.motion.tracking import Backlash, Tracking
+
+_COME_TO_REST_NS = 250_000_000
+"""How long after its ramp a drive that does not reach the setpoint counts as still moving."""
+
+
+@dataclass(frozen=True)
+class Drive:
+    """What an axis knows of its drive."""
+
+    able: Capabilities
+    demand: Demand
+    feedback: Feedback
+    period_ns: int = 0
+    delay_ns: int = 0
+    """By how much its setpoints are held back, to keep time with slower drives."""
+
+
+class Mover:
+    def __init__(self, config: AxisConfig, drive: Drive, cycle_ns: int) -> None:
+        able, limits = drive.able, config.motion_limits(drive.able)
+        self.period_s = cycle_ns / 1e9
+        self.streams = able.control in (Control.POSITION, Control.VELOCITY)
+        self.generator = Generator(limits.dynamics, self.period_s, limits.direction)
+        self.lead = Lead(drive.demand)
+        backlash = (
+            Backlash(config.backlash, limits.dynamics, self.period_s) if config.backlash else None
+        )
+        self.tracking = Tracking(
+            config.scale, drive.demand, drive.feedback, backlash, drive.delay_ns / cycle_ns
+        )
+        self.position = 0.0
+        self.measured_velocity = 0.0
+        self.sample_age_s = 0.0
+        self.following_error = 0.0
+        self.still_ns = _COME_TO_REST_NS
+        self._drive = drive
+        self._cycle_ns = cycle_ns
+        self._scale = abs(config.scale)
+        self._rest_window = config.in_position or 2 * able.resolution / self._scale
+        self._stop_deceleration = config.stop_deceleration or limits.dynamics.acceleration
+        self._between_updates_s = max(0, drive.period_ns - cycle_ns) / 1e9
+        self._carried = False
+        drive.demand.velocity_limit = limits.dynamics.velocity * self._scale
+        drive.demand.acceleration = limits.dynamics.acceleration * self._scale
+        hardest = max(limits.dynamics.acceleration, self._stop_deceleration)
+        drive.demand.acceleration_limit = hardest * self._scale
+
+    @property
+    def state(self) -> State:
+        return self.generator.state
+
+    @property
+    def is_led(self) -> bool:
+        return self.lead.in_charge or not self.streams
+
+    @property
+    def velocity(self) -> float:
+        return self.measured_velocity if self.lead.in_charge else self.generator.state.velocity
+
+    @property
+    def present_position(self) -> float:
+        """The feedback, carried forward from the moment of its sample."""
+        return self.position + self.measured_velocity * self.sample_age_s
+
+    @property
+    def busy(self) -> bool:
+        return self.generator.busy or self.lead.busy
+
+    @property
+    def at_speed(self) -> bool:
+        return self.generator.at_speed or self.lead.reached
+
+    @property
+    def has_settled(self) -> bool:
+        return self.still_ns >= _COME_TO_REST_NS or self.is_within(self._rest_window)
+
+    @property
+    def will_not_stop(self) -> bool:
+        demand, motion = self._drive.demand, self._drive.demand.motion
+        if motion is None or (rate := motion.stop_deceleration) is None:
+            return False
+        if not motion.urgent:
+            # A drive may be able to halt only on the ramp in force, or on a rounded, gentler one.
+            rate = min(rate, float(motion.arguments.get("acceleration", demand.acceleration)) / 4)
+        ramp_s = demand.velocity_limit / rate
+        return self.lead.stopping_ns / 1e9 > self._drive.able.power_up_s + ramp_s
+
+    @property
+    def own_error(self) -> float:
+        """The following error, less the way for which the drive has not been sent a setpoint."""
+        error, velocity = self.following_error, self.generator.state.velocity
+        unsent = abs(velocity) * self._between_updates_s if error * velocity > 0 else 0.0
+        return max(0.0, abs(error) - unsent)
+
+    def is_within(self, window: float) -> bool:
+        setpoint = self.generator.state.position
+        return abs(setpoint - self.position) <= window + 4 * math.ulp(setpoint)
+
+    def drive_range(self) -> tuple[float, float]:
+        low, high = sorted(map(self.tracking.from_device, self._drive.able.position_range))
+        return low, high
+
+    def constrain(self, ceiling: Ceiling) -> None:
+        self.generator.constrain(ceiling.dynamics, ceiling.low, ceiling.high)
+        self._stop_deceleration = ceiling.stop_deceleration
+
+    def pursue(self, goal: Goal) -> None:
+        acceleration = goal.dynamics.acceleration * self._scale
+        if self.streams or goal.target is None:
+            self.lead.stop(acceleration)
+            if self.streams:
+                self.generator.pursue(goal)
+            return
+        velocity = goal.dynamics.velocity * self._scale
+        target = self.tracking.to_device(self.generator.resolve(goal.target))
+        if math.isinf(target):
+            order = Order("move_velocity", {"velocity": math.copysign(velocity, target)})
+        else:
+            order = Order("move_to", {"position": target, "velocity": velocity})
+        order.arguments["acceleration"] = acceleration
+        self.lead.pursue(order, acceleration)
+
+    def order(self, order: Order) -> None:
+        self.generator.place(self.state.position)
+        self.lead.pursue(order, self._drive.demand.acceleration_limit)
+
+    def carry(self, state: State) -> None:
+        """Take this cycle's setpoint from a master or a path."""
+        self._carried = self._carried or state != self.generator.state
+        self.generator.place(state.position)
+        self.generator.mirror(state)
+
+    def brake(self) -> None:
+        self.generator.brake(self._stop_deceleration)
+        self.lead.stop(self._stop_deceleration * self._scale, urgent=True)
+
+    def pause(self) -> bool:
+        """Returns whether the motion can go on afterwards."""
+        self.generator.pause(self._stop_deceleration)
+        return self.lead.pause(self._stop_deceleration * self._scale)
+
+    def resume(self) -> None:
+        self.generator.paused = self.lead.paused = False
+
+    def shift(self, distance: float) -> None:
+        """Move the coordinates, at rest. Setpoint and feedback shift together."""
+        self.tracking.shift(distance)
+        self.position += distance
+        self.generator.place(self.state.position + distance)
+
+    def sense(self, now_ns: int, *, drive_follows: bool, may_jump: bool) -> None:
+        tracking, drive = self.tracking, self._drive
+        self.lead.ended = None
+        if self.is_led or not drive_follows:
+            tracking.forget()
+        if drive.able.control is Control.POSITION:
+            self.following_error = tracking.following_error()
+        self.position = tracking.position if drive.able.measures_position else self.state.position
+        self.measured_velocity = tracking.measure_velocity()
+        self.sample_age_s = (now_ns - drive.feedback.sampled_ns) / 1e9
+        if self.is_led:
+            self.lead.collect(self._cycle_ns)
+            rest = None if self.streams else self.lead.rests_at
+            held = self.position if rest is None else tracking.from_device(rest)
+            self.generator.mirror(State(held))
+        elif may_jump and not drive_follows:
+            self.generator.place(self.position)
+
+    def step(self) -> None:
+        if self.lead.busy:
+            self.lead.issue()
+        elif self.generator.busy:
+            self.generator.step(self._stop_deceleration)
+        else:
+            return
+        self._carried = True
+
+    def send(self, now_ns: int) -> None:
+        self.still_ns = 0 if self._carried else self.still_ns + self._cycle_ns
+        self._carried = False
+        position, velocity, _ = self.generator.state
+        self.tracking.send(position, velocity, now_ns)

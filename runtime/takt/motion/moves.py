@@ -1,0 +1,131 @@
+"""An axis's own moves: one at a time, or queued, with or without a stop between them."""
+
+import math
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from takt.model.drive import Job
+from takt.model.errors import RefusedError
+from takt.model.image import AxisState
+from takt.model.limits import Dynamics
+from takt.motion.core import Activity, AxisCore
+from takt.motion.generator import Goal
+from takt.motion.planner import ramp
+from takt.motion.profile import Piece
+
+MAX_QUEUED = 64
+
+
+@dataclass
+class Move:
+    goal: Goal
+    blends: bool = False
+    """With the move before it, if it goes on in the same direction."""
+    job: Job = field(default_factory=Job)
+
+    @property
+    def is_continuous(self) -> bool:
+        return self.goal.target is not None and math.isinf(self.goal.target)
+
+
+class Moves(Activity):
+    def __init__(self, axis: AxisCore, first: Move) -> None:
+        super().__init__(axis)
+        self.queue = deque([first])
+        self._pursued: Goal | None = None
+        self._direction = 0.0
+        self._override = axis.override
+        self._start()
+
+    @property
+    def state(self) -> AxisState:  # type: ignore[override]
+        continuous = self.queue and self.queue[0].is_continuous
+        return AxisState.CONTINUOUS_MOTION if continuous else AxisState.DISCRETE_MOTION
+
+    @property
+    def jobs(self) -> Iterable[Job]:
+        return [move.job for move in self.queue]
+
+    @property
+    def end(self) -> float | None:
+        """Where the last move will come to rest, if that is known."""
+        last = self.queue[-1]
+        return None if last.is_continuous else last.goal.target
+
+    def append(self, move: Move) -> None:
+        if len(self.queue) >= MAX_QUEUED:
+            raise RefusedError(f"{MAX_QUEUED} moves are already queued; wait for one first")
+        self.queue.append(move)
+
+    def step(self) -> bool:
+        axis, mover = self.axis, self.axis.mover
+        if len(self.queue) > 1 or self._override != axis.override:
+            self._look_ahead()
+        target = self.queue[0].goal.target
+        low, high = mover.generator.low, mover.generator.high
+        if target is not None and math.isfinite(target) and not low <= target <= high:
+            axis.interrupt("its target has come to lie beyond a follower's soft limit")
+            return False
+        mover.step()
+        move = self.queue[0]
+        if move.is_continuous:
+            if not mover.busy:
+                axis.warnings.append(
+                    f"has stopped at its limit, {axis.setpoint:g} {axis.limits.unit}"
+                )
+            if mover.at_speed or not mover.busy:
+                move.job.finish()
+            if mover.busy and (move.job.running or len(self.queue) == 1):
+                return True
+        elif not self._has_arrived(move):
+            return True
+        self.queue.popleft().job.finish()
+        if self.queue:
+            self._start()
+        return bool(self.queue)
+
+    def _start(self) -> None:
+        target = self.queue[0].goal.target
+        self._direction = 0.0 if target is None else target - self.axis.setpoint
+        self._pursued = None
+        self._look_ahead()
+
+    def _has_arrived(self, move: Move) -> bool:
+        mover, window = self.axis.mover, self.axis.config.in_position
+        target = move.goal.target
+        if self._pursued and target is not None and self._pursued.target != target:
+            return (self.axis.setpoint - target) * self._direction >= 0
+        return not mover.busy and (not window or mover.is_within(window))
+
+    def _look_ahead(self) -> None:
+        """Aim at the end of the moves that blend, slowing in time for each that is slower."""
+        self._override = self.axis.override
+        mover, goal = self.axis.mover, self._scaled(self.queue[0].goal)
+        for move in list(self.queue)[1:]:
+            via, target = goal.target, move.goal.target
+            if not (move.blends and mover.streams) or via is None or target is None:
+                break
+            if not (target - via) * self._direction > 0:
+                break
+            dynamics = goal.dynamics.within(self._scaled(move.goal).dynamics)
+            if not self._must_slow_now(via, dynamics):
+                dynamics = dynamics._replace(velocity=goal.dynamics.velocity)
+            goal = Goal(target, dynamics)
+        if goal != self._pursued:
+            self._pursued = goal
+            mover.pursue(goal)
+
+    def _scaled(self, goal: Goal) -> Goal:
+        velocity, acceleration, jerk = goal.dynamics
+        return Goal(goal.target, Dynamics(velocity * self._override, acceleration, jerk))
+
+    def _must_slow_now(self, via: float, slower: Dynamics) -> bool:
+        if self._pursued and self._pursued.dynamics.velocity <= slower.velocity:
+            return True
+        mover, sign = self.axis.mover, math.copysign(1.0, self._direction)
+        position, velocity, acceleration = mover.state
+        # The next chance comes in a cycle, and by then the axis may be faster still.
+        push = sign * min(slower.acceleration, sign * acceleration + slower.jerk * mover.period_s)
+        ahead = Piece(math.inf, position, velocity, push, 0.0).at(mover.period_s)
+        return (ramp(ahead, sign * slower.velocity, slower)[1] - via) * sign >= 0

@@ -1,0 +1,62 @@
+"""A move on top of an axis's own motion."""
+
+import copy
+from collections.abc import Iterable
+
+from takt.model.drive import Job
+from takt.model.limits import Dynamics
+from takt.motion.catch_up import CatchUp
+from takt.motion.core import Activity, AxisCore
+from takt.motion.generator import Goal
+from takt.motion.moves import Move, Moves
+
+
+class Overlay(Activity):
+    """The move beneath runs on in a generator of its own, and is taken up again at the end."""
+
+    def __init__(self, axis: AxisCore, beneath: Moves, distance: float, wish: Dynamics) -> None:
+        super().__init__(axis)
+        self.state = beneath.state
+        self._beneath = beneath.queue.pop()
+        self._distance = distance
+        self._base = base = copy.copy(axis.mover.generator)
+        low, high = base.low - min(distance, 0), base.high - max(distance, 0)
+        base.constrain(axis.ceiling.dynamics, low, high)
+        self._catch_up = CatchUp(base.state, base.state, axis.mover.period_s)
+        self._catch_up.aim(distance)
+        self._catch_up.wish = wish
+
+    @property
+    def jobs(self) -> Iterable[Job]:
+        return (self.job, self._beneath.job)
+
+    @property
+    def braking(self) -> bool:
+        return self._base.braking or self.axis.is_held
+
+    def pause(self) -> None:
+        self._base.pause(self.axis.ceiling.stop_deceleration)
+
+    def step(self) -> bool:
+        axis, base, catch_up = self.axis, self._base, self._catch_up
+        if catch_up.locked:
+            self._hand_back()
+            return False
+        base.paused = axis.is_held
+        braking = base.braking
+        base.step()
+        jerk = axis.ceiling.dynamics.jerk
+        if not catch_up.step(base.state, axis.ceiling, jerk, braking=braking, paused=base.paused):
+            axis.interrupt("the superimposed move would cross a soft limit")
+            return False
+        axis.mover.carry(catch_up.state)
+        if base.at_speed and self._beneath.is_continuous:
+            self._beneath.job.finish()
+        return True
+
+    def _hand_back(self) -> None:
+        self.job.finish()
+        (target, dynamics), job = self._beneath.goal, self._beneath.job
+        self._beneath = Move(self._beneath.goal)
+        goal = Goal(None if target is None else target + self._distance, dynamics)
+        self.axis.begin(Moves(self.axis, Move(goal, job=job)))

@@ -1,0 +1,1 @@
+"""Groups of axes on blended paths."""

@@ -1,0 +1,47 @@
+"""Whether an axis's drive has power."""
+
+from takt.model.drive import Demand, Feedback, PowerDemand, PowerState
+
+
+class Power:
+    def __init__(self, demand: Demand, feedback: Feedback) -> None:
+        self.enabled = False
+        """The drive is ready for moves."""
+        self.off_at_rest = False
+        self._demand = demand
+        self._feedback = feedback
+
+    @property
+    def wanted(self) -> bool:
+        return self._demand.power is PowerDemand.ON
+
+    @property
+    def present(self) -> bool:
+        """The drive has power, or is about to get it."""
+        return self.wanted or self._feedback.power is not PowerState.OFF
+
+    @property
+    def dropped(self) -> bool:
+        return self.enabled and self._feedback.power is not PowerState.READY
+
+    @property
+    def holds_setpoint(self) -> bool:
+        holding = self._feedback.power in (PowerState.HOLDING, PowerState.READY)
+        return holding and self._demand.power is not PowerDemand.CUT
+
+    def sense(self) -> None:
+        if self.wanted and self._feedback.power is PowerState.READY:
+            self.enabled = True
+
+    def switch_on(self) -> None:
+        self._demand.power = PowerDemand.ON
+
+    def switch_off_at_rest(self) -> None:
+        if self.enabled:
+            self.off_at_rest = True
+        elif self.wanted:
+            self.switch_off(PowerDemand.OFF)
+
+    def switch_off(self, how: PowerDemand) -> None:
+        self._demand.power = how
+        self.enabled = self.off_at_rest = False

@@ -1,0 +1,49 @@
+"""What all programs in the host have in common: retained variables and counters."""
+
+from collections.abc import Mapping
+
+from takt.model.errors import RefusedError
+from takt.model.messages import Counted, Order, Retained
+from takt.model.retained import check_plain_name, check_retained
+from takt.model.values import Value
+
+MAX_COUNTERS = 64
+
+
+class Shared:
+    def __init__(self, cycle_ms: float) -> None:
+        self.cycle_ms = cycle_ms
+        self.retained: dict[str, Value] = {}
+        self._changes: dict[str, Value | None] = {}
+        self._counters: set[str] = set()
+        self._increments: dict[str, float] = {}
+
+    def restore(self, changes: Mapping[str, Value | None]) -> None:
+        for name, value in changes.items():
+            if value is None:
+                self.retained.pop(name, None)
+            else:
+                self.retained[name] = value
+
+    def retain(self, name: str, given: object) -> None:
+        """None removes a variable."""
+        value, old = check_retained(name, given, self.retained), self.retained.get(name)
+        if (type(old), old) != (type(value), value):
+            self._changes[name] = value
+            self.restore({name: value})
+
+    def count(self, name: str, by: float) -> None:
+        if name not in self._counters:
+            if len(self._counters) >= MAX_COUNTERS:
+                raise RefusedError(f"there are already {MAX_COUNTERS} counters")
+            self._counters.add(check_plain_name(name))
+        self._increments[name] = self._increments.get(name, 0.0) + by
+
+    def take_orders(self) -> list[Order]:
+        orders: list[Order] = []
+        if self._changes:
+            orders.append(Retained(self._changes))
+        if self._increments:
+            orders.append(Counted(self._increments))
+        self._changes, self._increments = {}, {}
+        return orders

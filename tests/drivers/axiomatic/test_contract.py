@@ -10,14 +10,6 @@ class TestOpenLoop(DriverContract):
     def machine(self):
         return machine()
 
-    def start_moving(self, rig):
-        """Between the halves of a scan, which is where a program's commands come in."""
-        rig.engine.read(rig.now_ns)
-        job = super().start_moving(rig)
-        rig.engine.act(rig.now_ns)
-        rig.now_ns += rig.machine.cycle_ns
-        return job
-
     def shaft(self, twin):
         return twin.motor.position
 

@@ -10,7 +10,7 @@ from takt.model.errors import RefusedError
 from tests.drivers.cdios.machines import SCALE, gantry
 
 LIMITS = {"min": -8, "max": 8, "velocity": 100, "acceleration": 1000}
-AXIS = {"limits": LIMITS, "settle_timeout_ms": 60_000}
+AXIS = {"limits": LIMITS}
 SEEDS = range(6)
 
 

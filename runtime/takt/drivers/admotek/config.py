@@ -95,6 +95,7 @@ class AdmotekDevice(Device):
             torque_range=(-MAX_CURRENT_A, MAX_CURRENT_A) if self.streams else None,
             torque_unit="A",
             homes_itself=True,
+            moves_to_enable=self.encoder_init == "auto",
             power_up_s=_POWER_DOWN_S + self.longest_macro_s,
             default_period_ms=self._default_period_ms(),
             default_timeout_ms=100 if self.protocol == "canopen" else 500,

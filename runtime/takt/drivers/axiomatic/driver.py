@@ -51,7 +51,6 @@ class AxiomaticDriver(Driver):
         beat_ns = config.watchdog(timing) * NS_PER_MS // BEATS_PER_WATCHDOG
         node.produce_heartbeat(config.host_id, beat_ns)
         self._neighbours: Sequence[Driver] = ()
-        self.bystanders: Sequence[Driver] = ()
         self._parameters = Parameters(config, node, lambda: [*self._neighbours, *self.bystanders])
         self._setup = Setup(config, timing, node, self._parameters)
         self._encoder = Encoder(config.top_speed) if config.encoder else None

@@ -42,7 +42,6 @@ class MyActuatorDriver(Driver):
 
     def __init__(self, config: MyActuatorDevice, timing: Timing) -> None:
         super().__init__(config, timing)
-        self.bystanders: Sequence[Driver] = ()
         self._wire = config.make_wire()
         self._mit_address = MIT_REPLY_BASE + config.id
         self.addresses = (self._wire.reply_address, *([self._mit_address] if config.mit else ()))

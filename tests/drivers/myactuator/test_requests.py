@@ -6,6 +6,7 @@ import pytest
 
 from takt.drivers.myactuator.driver import MyActuatorDriver
 from takt.links.base import Frame
+from takt.model.device import Device
 from takt.model.errors import InputError, RefusedError
 from takt.simulation.twins.bench import Bench
 from tests.drivers.myactuator.motors import LINKS, MIT, MotorRig, motor_machine
@@ -237,6 +238,6 @@ def test_the_example_runs(cli):
 def test_the_page_names_every_parameter_command_and_option(load):
     page = (ROOT / "docs/drives/myactuator.md").read_text()
     device = load(motor_machine(mit=MIT)).devices["d"]
-    options = set(type(device).model_fields) - {"driver", "link"}
+    options = set(type(device).model_fields) - set(Device.model_fields)
     names = [*device.catalog.parameters, *device.catalog.commands, *options]
     assert [name for name in names if f"`{name}`" not in page] == []

@@ -4,7 +4,9 @@ PyYAML parses, but its YAML 1.1 values are not used: they make `010` eight, `1:3
 text and `no` false, and the last of two equal keys wins silently.
 """
 
+import contextlib
 import math
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -17,7 +19,9 @@ from takt.model.values import parse_value
 MAX_DEPTH = 64
 MAX_VALUES = 200_000
 """Counted with aliases expanded."""
+_CHARACTERS_PER_VALUE = 16
 
+_ODD_SPACE = re.compile(r"(?:^ *|:|^ *-)[\xa0\u2007\u202f]")
 _SPECIAL_VALUES = {
     "": None,
     "~": None,
@@ -53,8 +57,12 @@ def line_at(tree: Any, path: Iterable[str | int]) -> int:
 
 
 def parse_yaml(source: Source) -> object:
+    # libyaml is many times as fast, but takes some tabs, and says less about what is wrong.
+    if yaml.__with_libyaml__ and "\t" not in source.text:
+        with contextlib.suppress(yaml.YAMLError):
+            return _Builder(source, yaml.parse(source.text, yaml.CSafeLoader)).document()
     try:
-        return _Builder(source).document()
+        return _Builder(source, yaml.parse(source.text, yaml.SafeLoader)).document()
     except yaml.MarkedYAMLError as error:
         raise _syntax_error(source, error) from None
     except yaml.reader.ReaderError as error:
@@ -66,6 +74,12 @@ def _syntax_error(source: Source, error: yaml.MarkedYAMLError) -> InputError:
     line = error.problem_mark.line + 1 if error.problem_mark else 1
     if "'\\t'" in str(error.problem):
         return source.error(line, "YAML does not allow a tab here; use spaces")
+    # The parser stumbles over such a space in its own line, or only in the next.
+    for number, text in list(enumerate(source.text.split("\n"), 1))[max(0, line - 2) : line]:
+        if _ODD_SPACE.search(text):
+            return source.error(number, "has a no-break space, as web pages do; type a plain one")
+    if "'`'" in str(error.problem):
+        return source.error(line, "YAML does not allow ` here; remove a pasted ``` line")
     cause = f"not valid YAML: {error.problem}"
     if error.context and error.context_mark:
         cause += f" ({error.context} from line {error.context_mark.line + 1})"
@@ -77,9 +91,9 @@ def _line(event: yaml.Event) -> int:
 
 
 class _Builder:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, events: Iterator[yaml.Event]) -> None:
         self._source = source
-        self._events: Iterator[yaml.Event] = yaml.parse(source.text, yaml.SafeLoader)
+        self._events = events
         self._anchors: dict[str, tuple[object, int, int]] = {}
         self._count = 0
         self._deepest = 0
@@ -105,7 +119,8 @@ class _Builder:
             raise self._source.error(_line(event), "YAML tags are not supported; remove the '!'")
 
         count_before, deepest_before, self._deepest = self._count, self._deepest, depth
-        self._account(event, 1, depth)
+        # Long text counts for more, or aliases could repeat it without bound.
+        self._account(event, 1 + len(getattr(event, "value", "")) // _CHARACTERS_PER_VALUE, depth)
         if isinstance(event, yaml.ScalarEvent):
             text = event.value
             value = text if event.style else _SPECIAL_VALUES.get(text.lower(), parse_value(text))

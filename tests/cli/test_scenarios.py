@@ -217,3 +217,20 @@ def test_progress_is_for_long_work_on_a_terminal(monkeypatch, capsys):
         work()
         print(file=stderr, flush=True)
         assert shown.readline() == b"\r\x1b[Kdue\\x07\r\x1b[K\r\n"
+
+
+def test_an_operator_holds_resumes_and_overrides(sim):
+    cues = """
+        - {at: 0.3, operator: hold}
+        - {at: 0.7, override: 0.5}
+        - {at: 0.8, operator: resume}
+    """
+    run = sim("--param=to=80", scenario=cues, p_lua=PROGRAM)
+    assert run.at(0.6, "x.setpoint") == run.at(0.79, "x.setpoint") > 0
+    assert run.at(1.3, "x.setpoint") - run.at(1.2, "x.setpoint") == pytest.approx(5)
+    assert (run.status, run["x.setpoint"][-1]) == (0, 80)
+
+
+def test_a_hold_that_is_never_resumed_is_named(sim):
+    run = sim("--max-time=0.3", scenario="- {at: 0.1, operator: hold}", p_lua=PROGRAM)
+    assert (run.status, "the operator's hold is on" in run.err) == (1, True)

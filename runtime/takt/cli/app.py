@@ -1,5 +1,6 @@
 """The commands and their arguments. Each imports its work late, so that --help is quick."""
 
+import io
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -7,7 +8,15 @@ from typing import Annotated
 import typer
 
 from takt.cli import drives, remote, run_command
-from takt.cli.arguments import MachineFile, Panel, Parameters, ProgramFiles, TraceFile, finish
+from takt.cli.arguments import (
+    MachineFile,
+    Panel,
+    Parameters,
+    ProgramFiles,
+    SchemaKind,
+    TraceFile,
+    finish,
+)
 from takt.model.errors import InputError
 
 app = typer.Typer(
@@ -32,6 +41,16 @@ def _root(
     ] = False,
 ) -> None:
     pass
+
+
+@app.command(rich_help_panel=Panel.START)
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Made if need be.")] = Path(),
+) -> None:
+    """Write a machine file, programs and tests to start from."""
+    from takt.cli.init import start_project
+
+    start_project(folder)
 
 
 @app.command(rich_help_panel=Panel.START)
@@ -110,6 +129,24 @@ def run_scenarios(
     raise typer.Exit(run_tests(places or [Path("tests")], machine, program or [], junit))
 
 
+@app.command(rich_help_panel=Panel.WRITE)
+def schema(
+    kind: Annotated[
+        SchemaKind | None, typer.Argument(metavar="KIND", help="With --write, all by default.")
+    ] = None,
+    machine: Annotated[
+        Path | None, typer.Option(metavar="F", help="Know this machine's names.")
+    ] = None,
+    write: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Write files, and do not print.")
+    ] = None,
+) -> None:
+    """Give editors JSON Schemas and Lua annotations, for checks and completion."""
+    from takt.cli.editors.files import write_schemas
+
+    write_schemas(kind, machine, write)
+
+
 drives.register(app)
 
 
@@ -120,7 +157,7 @@ def twin(
         Path, typer.Option(metavar="OUT.yaml", help="A machine file that points at the twins.")
     ],
 ) -> None:
-    """Serve the machine's twins on pseudo-terminals until stopped."""
+    """Serve the machine's twins on pseudo-terminals and local sockets until stopped."""
     from takt.cli.twin import serve_twins
 
     serve_twins(machine, write)
@@ -131,6 +168,8 @@ remote.register(app)
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A locale may lack µ or a user's word.
     try:
         app(prog_name="takt")
     except InputError as error:

@@ -17,6 +17,13 @@ class Panel(StrEnum):
     OPERATE = "Operate a running machine"
 
 
+class SchemaKind(StrEnum):
+    MACHINE = "machine"
+    PROGRAM = "program"
+    SCENARIO = "scenario"
+    LUA = "lua"
+
+
 MachineFile = Annotated[Path, typer.Argument(metavar="MACHINE", help="The machine file.")]
 ProgramFiles = typer.Argument(metavar="PROGRAM...", help="Lua or YAML programs.")
 Parameters = Annotated[

@@ -33,7 +33,7 @@ def _without_watchdog(machine: Machine) -> Iterator[str]:
     for name, device in machine.devices.items():
         if device.link is None or device.capabilities.has_watchdog:
             continue
-        driven = [f"axis {key}" for key, axis in machine.axes.items() if axis.device == name]
+        driven = [f"axis {key}" for key, axis in machine.axes.items() if name in axis.drives]
         driven += [f"output {key}" for key, out in machine.outputs.items() if out.device == name]
         if driven:
             yield (

@@ -10,7 +10,7 @@ from takt.ipc.breadcrumb import Breadcrumb
 from takt.ipc.channel import Channel
 from takt.model.image import Image
 from takt.model.machine import Machine
-from takt.model.messages import Event, Start
+from takt.model.messages import Event, Override, Start
 from takt.scripting.launch import HostProcess
 from takt.simulation.prompter import Prompter
 from takt.simulation.scenario import NO_FAULT, Cue
@@ -20,7 +20,11 @@ from takt.simulation.twins.bench import Bench
 _HOST_START_S = 60.0
 _LEAST_PATIENCE_S = 1.0
 """The wall-clock wait for one scan. It is long, so that a busy computer changes no result."""
-_CONNECT_NS = 10_000_000_000
+
+
+def time_to_connect_ns(machine: Machine) -> int:
+    """A driver takes one step of its set-up in each cycle, however long a cycle is."""
+    return max(10_000_000_000, 500 * machine.cycle_ns)
 
 
 class Simulator:
@@ -75,7 +79,7 @@ class Simulator:
 
     def _connect(self) -> None:
         self._scan((), ())
-        while self.engine.devices.offline() and self._now_ns < _CONNECT_NS:
+        while self.engine.devices.offline() and self._now_ns < time_to_connect_ns(self._machine):
             self._scan((), ())
 
     def _scan(self, cues: Sequence[Cue], programs: Sequence[Start]) -> None:
@@ -88,6 +92,8 @@ class Simulator:
         for cue in cues:
             if cue.operator:
                 engine.ask(cue.operator)
+            if cue.override is not None:
+                engine.ask(Override(cue.override))
         engine.act(self._now_ns)
         self._now_ns += self._machine.cycle_ns
         self._await_host()

@@ -116,9 +116,8 @@ def _check_flags(order: _Order | None, options: Options) -> None:
 
 
 def _axis_to_move(machine: Machine, device: str) -> str:
-    for name, axis in machine.axes.items():
-        if axis.device == device:
-            return name
+    if device in machine.axis_on:
+        return machine.axis_on[device]
     raise RefusedError("it can move only within an axis's limits; give it one in the machine file")
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import TypeVar
 
+from takt.model.axis import AxisConfig
 from takt.model.layout import lay_out
 from takt.model.machine import Action, Machine
 from takt.simulation.conditions import Condition
@@ -23,7 +24,8 @@ def axis_with_its_guards(machine: Machine, axis: str) -> Machine:
     axes = {axis} | {name for name, each in layout.axes.items() if read & {*each.fields.values()}}
     inputs = {name for name, signal in layout.inputs.items() if signal in read}
     outputs = {name for name, output in layout.outputs.items() if output.signal in read}
-    devices = {machine.axes[name].device for name in axes}
+    inputs |= {switch for name in axes for switch in _switches(machine.axes[name]) if switch}
+    devices = {device for name in axes for device in machine.axes[name].drives}
     devices |= {machine.inputs[name].device for name in inputs}
     devices |= {machine.outputs[name].device for name in outputs}
     # Nobody could resume a hold here, so it ends the command.
@@ -32,6 +34,11 @@ def axis_with_its_guards(machine: Machine, axis: str) -> Machine:
         for each in interlocks
     )
     return _excerpt(machine, devices, axes, inputs, outputs).model_copy(update={"interlocks": own})
+
+
+def _switches(axis: AxisConfig) -> list[str | None]:
+    second = axis.gantry.switch if axis.gantry else None
+    return [axis.limit_switches.min, axis.limit_switches.max, axis.homing.switch, second]
 
 
 def _excerpt(

@@ -100,8 +100,7 @@ def _name(
 
 def _is_described_by(device: Device, section: dict[str, Value]) -> bool:
     """An option that the file leaves to the driver fits any value."""
-    fits = (getattr(device, key, None) in (value, None) for key, value in section.items())
-    return device.link is not None and all(fits)
+    return all(getattr(device, key, None) in (value, None) for key, value in section.items())
 
 
 def _warn_of_absent(machine: Machine, link: str, findings: Collection[_Finding]) -> None:

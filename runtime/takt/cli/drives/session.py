@@ -15,10 +15,10 @@ from takt.model.errors import RefusedError
 from takt.model.machine import Machine
 from takt.model.messages import Outcome
 from takt.model.values import Value
+from takt.simulation.simulator import time_to_connect_ns
 
 # Ctrl-Z and Ctrl-\ would leave a moving drive without its master.
 _INTERRUPTS = STOP_SIGNALS | {signal.SIGTSTP, signal.SIGQUIT}
-_CONNECT_S = 10.0
 _FRESH_INPUTS_S = 2.0
 _LINGER_S = 0.05
 """Scanning goes on this long after the last drive is off, so that a lost frame is sent again."""
@@ -28,10 +28,10 @@ class Session:
     """Its methods raise RefusedError with the cause, also when a stop signal has come."""
 
     def __init__(self, machine: Machine, excerpt: Machine, device: str, wiring: Wiring) -> None:
-        self.engine = Engine(excerpt, wiring.links)
+        self.engine = Engine(excerpt, wiring.links, twins=wiring.twins)
         self.interrupted = False
         self.doubts: list[str] = []
-        """What could not be confirmed at the end."""
+        """What went wrong, or could not be confirmed, after the result was in."""
         self._device = device
         self._driver = self.engine.devices.drivers[device]
         self._driver.bystanders = [
@@ -79,9 +79,12 @@ class Session:
         reading = self._result(self._submit(Verb.CALL, name, arguments))
         if for_s and self._wait(lambda: not engine.axes[axis].moving, for_s):
             raise RefusedError(self._mishap() or f"it came to rest before {for_s:g} s were over")
-        self._result(engine.commands.command(axis, "disable", {}))
-        if mishap := self._mishap():
-            raise RefusedError(mishap)
+        try:
+            self._result(engine.commands.command(axis, "disable", {}))
+            if mishap := self._mishap():
+                raise RefusedError(mishap)
+        except RefusedError as error:
+            self.doubts.append(f"after {name}: {error}")  # What it has recorded still counts.
         return reading
 
     def _interrupt(self, *_: object) -> None:
@@ -90,7 +93,9 @@ class Session:
     def _connect(self) -> None:
         devices = self.engine.devices
         self._scan()
-        if not self._wait(lambda: not devices.offline(), _CONNECT_S):
+        if not self._wait(
+            lambda: not devices.offline(), time_to_connect_ns(self.engine.machine) / 1e9
+        ):
             raise RefusedError("; ".join(f"{d} {why}" for d, why in devices.offline().items()))
 
     def _submit(self, verb: Verb, name: str, arguments: Mapping[str, Value]) -> Job:

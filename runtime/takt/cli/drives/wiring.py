@@ -18,20 +18,21 @@ class Wiring(NamedTuple):
     links: Mapping[str, Link]
     cycles: Iterator[int]
     """Waits for each cycle, and gives its time."""
+    twins: bool
 
 
 @contextlib.contextmanager
 def wire_up(machine: Machine, *, twins: bool) -> Iterator[Wiring]:
     """Raises InputError if another Takt holds one of the real links."""
     if twins:
-        yield Wiring(Bench(machine).buses, itertools.count(0, machine.cycle_ns))
+        yield Wiring(Bench(machine).buses, itertools.count(0, machine.cycle_ns), twins)
         return
     with claim_links(machine.links), contextlib.ExitStack() as opened:
         links = {
             name: opened.enter_context(contextlib.closing(open_link(config)))
             for name, config in machine.links.items()
         }
-        yield Wiring(links, _real_cycles(machine.cycle_ns))
+        yield Wiring(links, _real_cycles(machine.cycle_ns), twins)
 
 
 def _real_cycles(cycle_ns: int) -> Iterator[int]:

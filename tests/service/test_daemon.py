@@ -1,9 +1,7 @@
 """The real daemon, in real time. Each test waits for what it needs, and times nothing."""
 
-import json
 import os
 import signal
-import stat
 import subprocess
 import time
 from itertools import pairwise
@@ -11,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.service.live import is_gone
 from tests.support import TAKT, eventually, motor_table, patient, peak, table, write
 
 CRUISE = "axis.x:enable(); output.clamp = true; axis.x:move_velocity(10)\n"
@@ -20,13 +19,6 @@ FOR_EVER = CRUISE + "sleep(1e6)"
 def cruising(running):
     eventually(lambda: running.axis()["velocity"] == 10)
     return running
-
-
-def is_gone(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().split()[2] == "Z"
-    except OSError:
-        return True
 
 
 def assert_shut_down_in_order(trace):
@@ -50,8 +42,25 @@ def test_a_failed_program_is_status_1(daemon):
     assert (running.wait(), "p.yaml:2: no part\n" in running.log) == (1, True)
 
 
-def test_metrics_health_and_systemd(daemon):
+def test_a_daemons_life(daemon):
     running = cruising(daemon(p_lua=FOR_EVER))
+    check_metrics_and_health(running)
+    check_that_the_cycle_has_one_thread_and_no_web_or_lua_code(running)
+    check_that_a_slow_service_does_not_hold_up_the_cycle(running)
+    check_that_a_stalled_cycle_is_reported_and_takes_no_command(running)
+    assert running.stop() == 0
+    notices = [notice for notice in running.notices if "WATCHDOG" not in notice]
+    assert notices == ["READY=1", "STOPPING=1"]
+
+    # After the stall it went on, without a jump or a burst.
+    gaps = [after - earlier for earlier, after in pairwise(running.trace["t"])]
+    assert max(gaps) > 0.3
+    assert min(gaps) == pytest.approx(0.001)
+    assert peak(running.trace["x.setpoint"], 1) == pytest.approx(10)
+    assert_shut_down_in_order(running.trace)
+
+
+def check_metrics_and_health(running):
     assert running.request("/healthz", token="")[0] == 200
     first = running.metrics()
     eventually(lambda: running.metrics()["takt_cycles_total",] > first["takt_cycles_total",])
@@ -64,15 +73,9 @@ def test_metrics_health_and_systemd(daemon):
         assert first[f"{name}_count",] == pytest.approx(first["takt_cycles_total",], abs=1)
 
     eventually(lambda: running.notices.count("WATCHDOG=1") >= 3)
-    assert running.stop() == 0
-    assert [notice for notice in running.notices if "WATCHDOG" not in notice] == [
-        "READY=1",
-        "STOPPING=1",
-    ]
 
 
-def test_the_cycle_has_one_thread_and_no_web_or_lua_code(daemon):
-    running = cruising(daemon(p_lua=FOR_EVER))
+def check_that_the_cycle_has_one_thread_and_no_web_or_lua_code(running):
     cycle, host = running.child("takt.cycle"), running.child("takt.scripting")
     assert len(list(Path(f"/proc/{cycle}/task").iterdir())) == 1
     assert len(os.sched_getaffinity(cycle)) == 1
@@ -80,6 +83,40 @@ def test_the_cycle_has_one_thread_and_no_web_or_lua_code(daemon):
     assert is_fifo != ("without SCHED_FIFO" in running.log)
     assert "lupa" in Path(f"/proc/{host}/maps").read_text()
     assert not any(name in Path(f"/proc/{cycle}/maps").read_text() for name in ("lupa", "aiohttp"))
+
+
+def check_that_a_slow_service_does_not_hold_up_the_cycle(running):
+    cycle, cycles = running.child("takt.cycle"), running.status()["cycles"]
+
+    def wake_ups():
+        lines = Path(f"/proc/{cycle}/status").read_text().splitlines()
+        return next(int(line.split()[1]) for line in lines if line.startswith("voluntary_ctxt"))
+
+    running.process.send_signal(signal.SIGSTOP)
+    try:
+        before = wake_ups()
+        eventually(lambda: wake_ups() > before + 2500)  # More rows than the socket holds.
+    finally:
+        running.process.send_signal(signal.SIGCONT)
+    eventually(lambda: eventually(running.status)["cycles"] > cycles + 2500)
+    assert running.axis()["velocity"] == 10
+
+
+def check_that_a_stalled_cycle_is_reported_and_takes_no_command(running):
+    cycle, before = running.child("takt.cycle"), running.metrics()
+    os.kill(cycle, signal.SIGSTOP)
+    try:
+        eventually(lambda: running.request("/healthz")[0] == 503)
+        assert running.api("POST", "override", {"factor": 0.5})[0] == 503
+        pings = len(running.notices)
+        time.sleep(0.3)
+        assert len(running.notices) == pings
+    finally:
+        os.kill(cycle, signal.SIGCONT)
+    eventually(lambda: len(running.notices) > pings)
+    overruns = ("takt_cycle_overruns_total",)
+    eventually(lambda: running.metrics()[overruns] > before[overruns])
+    assert running.status()["override"] == 1
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
@@ -92,46 +129,6 @@ def test_a_signal_to_every_process_ramps_down_disables_and_sets_safe_outputs(dae
     assert_shut_down_in_order(running.trace)
     assert all(map(is_gone, children))
     assert "Traceback" not in running.log
-
-
-def test_a_stalled_cycle_is_reported_and_then_goes_on_without_a_jump_or_a_burst(daemon):
-    running = cruising(daemon(p_lua=FOR_EVER))
-    cycle, before = running.child("takt.cycle"), running.metrics()
-    os.kill(cycle, signal.SIGSTOP)
-    try:
-        eventually(lambda: running.request("/healthz")[0] == 503)
-        pings = len(running.notices)
-        time.sleep(0.3)
-        assert len(running.notices) == pings
-    finally:
-        os.kill(cycle, signal.SIGCONT)
-    eventually(lambda: len(running.notices) > pings)
-    overruns = ("takt_cycle_overruns_total",)
-    eventually(lambda: running.metrics()[overruns] > before[overruns])
-    assert running.stop() == 0
-
-    gaps = [after - earlier for earlier, after in pairwise(running.trace["t"])]
-    assert max(gaps) > 0.3
-    assert min(gaps) == pytest.approx(0.001)
-    assert peak(running.trace["x.setpoint"], 1) == pytest.approx(10)
-    assert_shut_down_in_order(running.trace)
-
-
-def test_a_slow_service_does_not_hold_up_the_cycle(daemon):
-    running = cruising(daemon(p_lua=CRUISE + "sleep(0.5); axis.x:move_to(7); sleep(1e6)"))
-    cycle = running.child("takt.cycle")
-
-    def wake_ups():
-        lines = Path(f"/proc/{cycle}/status").read_text().splitlines()
-        return next(int(line.split()[1]) for line in lines if line.startswith("voluntary_ctxt"))
-
-    running.process.send_signal(signal.SIGSTOP)
-    try:
-        before = wake_ups()
-        eventually(lambda: wake_ups() > before + 2500)  # More rows than the socket holds.
-    finally:
-        running.process.send_signal(signal.SIGCONT)
-    eventually(lambda: running.axis()["position"] == 7)
 
 
 def test_a_hung_program_is_ended_and_its_host_replaced(daemon):
@@ -162,44 +159,13 @@ def test_a_killed_cycle_is_status_1(daemon):
     assert is_gone(host)
 
 
-def test_the_children_leave_when_the_service_is_killed(daemon):
-    running = cruising(daemon(p_lua=FOR_EVER))
-    children = [running.child("takt.cycle"), running.child("takt.scripting")]
-    running.process.kill()
-    eventually(lambda: all(map(is_gone, children)))
-    assert "Traceback" not in running.log
-
-
-def test_the_api_needs_the_token_which_outlives_a_restart(daemon, tmp_path):
-    running = cruising(daemon(p_lua=FOR_EVER))
-    path = tmp_path / "state/token"
-    token = path.read_text()
-    assert stat.S_IMODE(path.stat().st_mode) == 0o600
-    for wrong in ("", "wrong", "é"):
-        code, body = running.request("/api/v1/stop", "POST", token=wrong)
-        assert (code, list(json.loads(body))) == (401, ["error"])
-    assert running.request("/api/v1/stop")[0] == 405
-    assert running.request("/api/v1/nothing") == (404, '{"error": "not found"}')
-    assert running.axis()["velocity"] == 10
-
-    assert running.request("/api/v1/stop", "POST")[0] == 200
-    eventually(lambda: running.axis()["state"] == "standstill")
-    assert running.status()["programs"] == [
-        {"file": "p.lua", "line": 2, "outcome": "aborted", "cause": "stopped by an operator"}
-    ]
-    running.stop()
-    assert daemon().request("/api/v1/status", token=token.strip())[0] == 200
-
-
 def test_an_operator_resumes_a_hold_once_it_has_closed(daemon):
     machine = patient(table(interlocks=[{"name": "jam", "require": "lamp", "action": "hold"}]))
     program = CRUISE + "output.lamp = false; sleep(2); output.lamp = true; sleep(1e6)"
     running = daemon(machine=machine, p_lua=program)
     eventually(lambda: eventually(running.status)["interlocks"]["jam"]["tripped"])
-    assert running.request("/api/v1/resume", "POST") == (
-        409,
-        '{"error": "interlock jam is still open: \'lamp\' is false"}',
-    )
+    refusal = {"error": "interlock jam is still open: 'lamp' is false"}
+    assert running.api("POST", "resume") == (409, refusal)
     eventually(lambda: running.request("/api/v1/resume", "POST")[0] == 200)
     assert cruising(running).request("/api/v1/reset", "POST")[0] == 200
 

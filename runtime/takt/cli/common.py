@@ -5,14 +5,14 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from takt.cli.remote.options import parameter_values
 from takt.drivers.registry import families
-from takt.model.errors import InputError, Problem, describe
+from takt.model.errors import InputError, Problem
 from takt.model.layout import lay_out
 from takt.model.machine import Machine
 from takt.model.machine_file import load_machine
 from takt.model.messages import Event, Severity, Start
 from takt.model.trace import TraceWriter
-from takt.model.values import Value, parse_value
 from takt.scripting.loading import load_programs
 
 
@@ -20,15 +20,7 @@ def load(
     machine_file: Path, program_files: Sequence[Path], parameters: Sequence[str] = ()
 ) -> tuple[Machine, list[Start]]:
     machine = load_machine(machine_file, families())
-    values = dict(map(_parameter, parameters))
-    return machine, load_programs(program_files, lay_out(machine), values)
-
-
-def _parameter(setting: str) -> tuple[str, Value]:
-    name, equals, text = setting.partition("=")
-    if not (name and equals):
-        raise InputError(Problem("--param", None, f"expected NAME=VALUE, not {describe(setting)}"))
-    return name, parse_value(text)
+    return machine, load_programs(program_files, lay_out(machine), parameter_values(parameters))
 
 
 def open_trace(
@@ -54,7 +46,7 @@ def close_trace(trace: TraceWriter | None) -> bool:
 def print_event(event: Event, stamp: str = "") -> None:
     """Errors go to standard error bare, so that they begin with their file and line."""
     for line in event.lines:
-        # A closed terminal or a full disk must not end a daemon that has a machine to stop.
+        # A reader that has gone, such as `head`, must not cut a run or its trace short.
         with contextlib.suppress(OSError):
             if event.severity in (Severity.PROGRAM, Severity.INFO):
                 print(f"{stamp:>11}  {line}" if stamp else line, flush=True)

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import socket
 import tempfile
+from functools import partial
 from pathlib import Path
 
 from rich.console import Console
@@ -15,11 +16,14 @@ from takt.cli.common import load
 from takt.model.errors import InputError
 from takt.model.messages import Event
 from takt.service.daemon import Daemon, Options
+from takt.service.home import open_home
 from takt.service.listener import DEFAULT_ADDRESS, open_listener
 from takt.service.state import MachineState
-from takt.service.tokens import load_token
+from takt.service.worker import Worker
 
 _TRACK_WIDTH = 30
+_SCREEN_BACKLOG = 256
+_SCREEN_PATIENCE_S = 2.0
 
 
 def run_demo() -> bool:
@@ -29,19 +33,25 @@ def run_demo() -> bool:
     console = Console(highlight=False, markup=False, soft_wrap=True)
     console.print(f"Takt runs {program_file.name} on three MYACTUATOR twins. Ctrl-C stops it.")
 
-    def report(event: Event) -> None:
-        console.print("\n".join(event.lines))
+    screen = Worker("screen", _SCREEN_BACKLOG)  # A terminal can block.
 
-    with tempfile.TemporaryDirectory(prefix="takt-demo-") as state_dir, _listener() as listener:
+    def report(event: Event) -> None:
+        screen.offer(partial(console.print, "\n".join(event.lines)))
+
+    with (
+        tempfile.TemporaryDirectory(prefix="takt-demo-") as state_dir,
+        open_home(Path(state_dir), machine) as home,
+        _listener() as listener,
+    ):
         options = Options(
             listener=listener,
-            token=load_token(Path(state_dir)),
+            home=home,
             twins=True,
             programs=[program._replace(file=program_file.name)],
             exit_when_done=True,
         )
         daemon = Daemon(machine, options, report)
-        went_well = asyncio.run(_run_and_show(daemon, console))
+        went_well = asyncio.run(_run_and_show(daemon, console, screen))
     if snapshot := daemon.state.snapshot:
         console.print(
             f"{snapshot.cycles} cycles of {machine.cycle_ms:g} ms, {snapshot.overruns} overruns. "
@@ -64,7 +74,7 @@ def _listener() -> socket.socket:
         return open_listener("127.0.0.1:0")
 
 
-async def _run_and_show(daemon: Daemon, console: Console) -> bool:
+async def _run_and_show(daemon: Daemon, console: Console, screen: Worker) -> bool:
     running = asyncio.create_task(daemon.run())
     live = Live(console=console, auto_refresh=False) if console.is_terminal else None
     with live or contextlib.nullcontext():
@@ -73,9 +83,10 @@ async def _run_and_show(daemon: Daemon, console: Console) -> bool:
             if daemon.state.snapshot is None:
                 continue
             if live:
-                live.update(_table(daemon.state), refresh=True)
+                screen.offer(partial(live.update, _table(daemon.state), refresh=True))
             else:
-                console.print(_line(daemon.state))
+                screen.offer(partial(console.print, _line(daemon.state)))
+        screen.close(_SCREEN_PATIENCE_S)
     return running.result()
 
 

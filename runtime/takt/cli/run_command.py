@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from takt.cli.arguments import MachineFile, Panel, Parameters, TraceFile, finish
+from takt.cli.remote.options import StateDir
 
 
 def register(app: typer.Typer) -> None:
@@ -18,13 +19,16 @@ def run(
     listen: Annotated[
         str, typer.Option(metavar="HOST:PORT", help="For HTTP. Port 0 takes a free one.")
     ] = "127.0.0.1:9470",
-    allow_plain_http: Annotated[
-        bool, typer.Option("--allow-plain-http", help="Permit --listen beyond loopback.")
-    ] = False,
-    state_dir: Annotated[
-        Path | None,
-        typer.Option(metavar="D", help="Holds the token.", show_default="~/.local/state/takt"),
+    tls_cert: Annotated[
+        Path | None, typer.Option(metavar="F.pem", help="Serve HTTPS with this certificate.")
     ] = None,
+    tls_key: Annotated[
+        Path | None, typer.Option(metavar="F.pem", help="The certificate's private key.")
+    ] = None,
+    allow_plain_http: Annotated[
+        bool, typer.Option("--allow-plain-http", help="Listen beyond loopback without TLS.")
+    ] = False,
+    state_dir: StateDir = None,
     program: Annotated[
         list[Path] | None,
         typer.Option(metavar="F", help="Start this once the devices answer. May be repeated."),
@@ -45,6 +49,8 @@ def run(
             param or [],
             twins=twins,
             listen=listen,
+            tls_cert=tls_cert,
+            tls_key=tls_key,
             allow_plain_http=allow_plain_http,
             state_dir=state_dir,
             exit_when_done=exit_when_done,

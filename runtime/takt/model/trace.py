@@ -11,7 +11,7 @@ class TraceWriter:
     """A disk that fails ends the trace, not the run: `error` then says why."""
 
     def __init__(self, path: Path, layout: Layout) -> None:
-        self._path = path
+        self.path = path
         self._columns = {
             axis.fields[field].name: axis.fields[field]
             for axis in layout.axes.values()
@@ -48,4 +48,4 @@ class TraceWriter:
             self.error = self._problem(error)
 
     def _problem(self, error: OSError) -> Problem:
-        return Problem(str(self._path), None, f"the trace cannot be written: {error.strerror}")
+        return Problem(str(self.path), None, f"the trace cannot be written: {error.strerror}")

@@ -2,29 +2,36 @@
 
 import asyncio
 import contextlib
-import itertools
+import math
 import socket
-import time
-from array import array
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-
-from aiohttp import web
+import ssl
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from takt.ipc.child import STOP_SIGNALS
 from takt.model import messages
-from takt.model.errors import printable
 from takt.model.machine import Machine
-from takt.model.messages import Control, Event, Outcome, Severity, Snapshot, Status
-from takt.model.trace import TraceWriter
+from takt.model.messages import Control, Event, Outcome, Snapshot, Start, Status
+from takt.model.values import Value
+from takt.service.api.access import Gate
+from takt.service.api.server import serving
+from takt.service.api.services import Services
+from takt.service.checks.checker import Checker
 from takt.service.children import Children
-from takt.service.routes import make_app
+from takt.service.cycle_port import CyclePort
+from takt.service.events import Events
+from takt.service.home import Home
+from takt.service.launch import Boot, await_devices
+from takt.service.metrics import Metrics
+from takt.service.output import TraceSpool
+from takt.service.retained import Retainer
+from takt.service.starter import Intent, Starter
 from takt.service.state import MachineState
 from takt.service.systemd import Notifier
 
-_ANSWER_S = 2.0
-_WARN_OF_DEVICES_S = 3.0
 _GIVE_UP_ON_DEVICES_S = 10.0
+_GIVE_UP_ON_DEVICES_CYCLES = 500
+"""Connecting takes many exchanges, and so longer on a slow cycle."""
 _SILENT_CYCLE_S = 5.0
 """While stopping, a cycle that says nothing for this long is killed."""
 
@@ -32,23 +39,25 @@ _SILENT_CYCLE_S = 5.0
 @dataclass(frozen=True, kw_only=True)
 class Options:
     listener: socket.socket
-    token: bytes
+    home: Home
+    tls: ssl.SSLContext | None = None
     twins: bool = False
-    programs: Sequence[messages.Start] = ()
+    programs: Sequence[Start] = ()
+    parameters: Mapping[str, Value] = field(default_factory=dict)
     exit_when_done: bool = False
-    trace: TraceWriter | None = None
+    trace: TraceSpool | None = None
 
 
 class Daemon:
     def __init__(self, machine: Machine, options: Options, report: Callable[[Event], None]) -> None:
-        self.state = MachineState(machine)
+        """`report` must not block."""
+        self.state = MachineState(machine, twins=options.twins)
         self._options = options
-        self._report = report
+        self._events = Events(report)
+        self._retainer = Retainer(options.home.retained, options.home.store, self._events)
+        self._boot = Boot(options.home.store, self._events)
         self._notifier = Notifier()
-        self._tickets = itertools.count()
-        self._answers: dict[int, asyncio.Future[str | None]] = {}
-        self._ready_s: float | None = None
-        self._warned = False
+        self._ready = asyncio.Event()
         self._launched = False
         self._stopping = False
         self._failed = False
@@ -56,30 +65,56 @@ class Daemon:
     @property
     def url(self) -> str:
         host, port, *_ = self._options.listener.getsockname()
-        return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+        scheme = "https" if self._options.tls else "http"
+        return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
 
     async def run(self) -> bool:
         """Run until stopped. Returns whether all went well."""
-        loop = asyncio.get_running_loop()
+        options, home = self._options, self._options.home
         for number in STOP_SIGNALS:
-            loop.add_signal_handler(number, self._stop)
-        app = make_app(self.state, self._options.token, self._operate)
-        runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
-        self._children = Children(self.state.machine, twins=self._options.twins)
+            asyncio.get_running_loop().add_signal_handler(number, self._stop)
+        machine = self.state.machine
+        self._children = Children(machine, home.retained, home.cycle_lock, twins=options.twins)
+        self._cycle = CyclePort(self._children.channel, self.state)
         try:
-            await runner.setup()
-            await web.SockSite(runner, self._options.listener).start()
-            await self._follow_cycle()
+            await self._serve()
         finally:
-            self._children.end(_longest_ramp_s(self.state.machine))
-            await runner.cleanup()
+            self._children.end()
 
         if status := self._children.cycle.process.returncode:
             how = f"by signal {-status}" if status < 0 else f"with status {status}"
             self._fail(f"the cycle process ended {how}; the drives are left to their watchdogs")
         self._announce_stop()
+        if not await self._retainer.save():
+            self._fail("the latest values of retained variables are lost")
+        if not status:
+            await self._boot.end_in_order()
         self._notifier.close()
         return not self._failed
+
+    async def _serve(self) -> None:
+        options, checker = self._options, Checker()
+        starter = Starter(self.state, options.home.store, checker, self._cycle)
+        services = Services(
+            state=self.state,
+            metrics=Metrics(self.state),
+            cycle=self._cycle,
+            store=options.home.store,
+            gate=Gate(options.home.tokens, options.home.store),
+            checker=checker,
+            starter=starter,
+            events=self._events,
+            retainer=self._retainer,
+            boot=self._boot,
+        )
+        with starter.intending(None) as launch:
+            server = serving(services, options.listener, options.tls)
+            async with server, asyncio.TaskGroup() as group:
+                chores = [self._launch(starter, launch), self._retainer.keep_saving()]
+                tasks = [group.create_task(chore) for chore in chores]
+                await self._follow_cycle()
+                for task in tasks:
+                    task.cancel()
 
     async def _follow_cycle(self) -> None:
         loop, channel = asyncio.get_running_loop(), self._children.channel
@@ -95,102 +130,83 @@ class Daemon:
                 readable.clear()
                 channel.flush()
                 for report in channel.receive():
-                    for message in report:
-                        self._take(message)
+                    self._take(report)
         finally:
             loop.remove_reader(channel)
 
-    def _take(self, message: Event | messages.Sample | messages.Answer | Snapshot) -> None:
-        match message:
-            case Event():
-                self._report(message)
-            case messages.Sample(now_ns, image) if self._options.trace:
-                self._options.trace.write(now_ns, array("d", image))
-            case messages.Answer(ticket, refusal):
-                if (answer := self._answers.get(ticket)) and not answer.done():
-                    answer.set_result(refusal)
-            case Snapshot():
-                self.state.update(message)
-                self._notifier.alive()
-                if not self._stopping:
-                    self._supervise(message.status)
+    def _take(self, report: Sequence[object]) -> None:
+        samples = []
+        for message in report:
+            match message:
+                case Event():
+                    self._events.add(message)
+                case messages.Sample():
+                    samples.append(message)
+                case messages.Retained(changes):
+                    self._retainer.change(changes)
+                case messages.Answer():
+                    self._cycle.take(message)
+                case Snapshot():
+                    self.state.update(message)
+                    self._notifier.alive()
+                    if not self._stopping:
+                        self._supervise(message.status)
+        if self._options.trace:
+            self._options.trace.add(samples)
 
     def _supervise(self, status: Status) -> None:
-        options = self._options
         with contextlib.suppress(ConnectionError):  # The cycle has ended since it said this.
             self._children.replace_lost_host(status.hosts_lost)
-        if self._ready_s is None and status.host_ready:
-            self._ready_s = time.monotonic()
+        if status.host_ready and not self._ready.is_set():
+            self._ready.set()
             self._notifier.ready()
-            self._say(Severity.INFO, f"ready; metrics are at {self.url}/metrics")
-        if self._ready_s is None:
-            return
-        if not self._launched:
-            self._launch_when_online(status, time.monotonic() - self._ready_s)
-        elif options.exit_when_done and _is_done(status):
+            self._events.info(f"ready; metrics are at {self.url}/metrics")
+        if self._launched and self._options.exit_when_done and _is_done(status):
             self._failed = status.faulted
             self._stop()
 
-    def _launch_when_online(self, status: Status, waited_s: float) -> None:
-        options = self._options
-        if status.host_ready and not status.offline:
-            self._launched = True
-            self._send(*options.programs, *[Control.BEGIN_TRACE] * bool(options.trace))
-            return
-        causes = "; ".join(f"{name} {cause}" for name, cause in status.offline.items())
-        if options.exit_when_done and waited_s > _GIVE_UP_ON_DEVICES_S:
-            self._fail(f"no program was started: {causes}")
-            self._stop()
-        elif waited_s > _WARN_OF_DEVICES_S and not self._warned:
-            self._warned = True
-            self._say(Severity.WARNING, f"waiting for devices: {causes}")
-
-    async def _operate(self, command: messages.Operate) -> str | None:
-        if command is messages.Operate.STOP and not self._launched and self._options.programs:
-            # Or else the programs would start whenever the devices came to answer.
-            self._launched = True
-            self._say(Severity.WARNING, "stopped by an operator before the programs had started")
-            if self._options.exit_when_done:
+    async def _launch(self, starter: Starter, intent: Intent) -> None:
+        options, events = self._options, self._events
+        objection = await self._boot.begin()
+        if programs := options.programs:
+            starter.parameters |= {program.file: options.parameters for program in programs}
+        else:
+            programs = await self._boot.programs(starter, self.state, objection)
+        async with asyncio.TaskGroup() as meanwhile:
+            if objection:
+                meanwhile.create_task(self._boot.insist())
+            await self._ready.wait()
+            cycles_s = _GIVE_UP_ON_DEVICES_CYCLES * self.state.machine.cycle_ns / 1e9
+            patience_s = (
+                max(_GIVE_UP_ON_DEVICES_S, cycles_s) if options.exit_when_done else math.inf
+            )
+            if causes := await await_devices(self.state, events, intent, patience_s):
+                self._fail(f"no program was started: {'; '.join(causes)}")
+            elif intent.stopped and programs:
+                events.warning("stopped by an operator before the programs had started")
+            if options.exit_when_done and (causes or intent.stopped):
                 self._stop()
-        ticket = next(self._tickets)
-        self._answers[ticket] = asyncio.get_running_loop().create_future()
-        self._send(messages.Ask(ticket, command))
-        try:
-            return await asyncio.wait_for(self._answers[ticket], _ANSWER_S)
-        finally:
-            del self._answers[ticket]
+            elif not self._stopping:
+                running = {run.file for run in self.state.runs}  # An operator was quicker.
+                due = [p for p in programs if not (intent.stopped or p.file in running)]
+                self._cycle.send(*due, *[Control.BEGIN_TRACE] * bool(options.trace))
+                self._launched = True
 
     def _stop(self) -> None:
         self._announce_stop()
-        self._send(Control.SHUT_DOWN)
+        self._cycle.send(Control.SHUT_DOWN)
 
     def _announce_stop(self) -> None:
         if not self._stopping:
             self._stopping = True
             self._notifier.stopping()
-            self._say(Severity.INFO, "stopping")
-
-    def _send(self, *requests: messages.Request) -> None:
-        self._children.channel.send(requests)
+            self._events.info("stopping")
 
     def _fail(self, text: str) -> None:
         self._failed = True
-        self._say(Severity.ERROR, text)
-
-    def _say(self, severity: Severity, text: str) -> None:
-        self._report(Event(time.monotonic_ns(), severity, [printable(text)]))
+        self._events.error(text)
 
 
 def _is_done(status: Status) -> bool:
     outcomes = {run.outcome for run in status.runs}
     return status.at_rest and bool(outcomes) and Outcome.RUNNING not in outcomes
-
-
-def _longest_ramp_s(machine: Machine) -> float:
-    return max(
-        (
-            axis.limits.velocity / (axis.stop_deceleration or axis.limits.acceleration)
-            for axis in machine.axes.values()
-        ),
-        default=0.0,
-    )

@@ -1,5 +1,6 @@
 """What the service knows of the machine: the cycle's latest snapshot."""
 
+import asyncio
 import time
 from array import array
 from typing import Any
@@ -7,19 +8,24 @@ from typing import Any
 from takt.model.image import Image
 from takt.model.layout import lay_out
 from takt.model.machine import Machine
-from takt.model.messages import Snapshot
+from takt.model.messages import Outcome, RunStatus, Snapshot
+from takt.service.errors import UnavailableError
 
 _STALE_S = 0.5
 """Snapshots come every 20 ms, or every cycle if that is longer."""
+POLL_S = 0.02
+_SETTLE_S = 10.0
 
 
 class MachineState:
-    def __init__(self, machine: Machine) -> None:
+    def __init__(self, machine: Machine, *, twins: bool = False) -> None:
         self.machine = machine
+        self.twins = twins
         self.layout = lay_out(machine)
         self.snapshot: Snapshot | None = None
         self.image: Image = ()
         self._updated_s = 0.0
+        self._settled_by_s = time.monotonic() + _SETTLE_S
 
     def update(self, snapshot: Snapshot) -> None:
         self.snapshot, self.image = snapshot, array("d", snapshot.status.image)
@@ -29,12 +35,38 @@ class MachineState:
     def cycles_advance(self) -> bool:
         return self.snapshot is not None and time.monotonic() - self._updated_s < _STALE_S
 
+    def require_cycles(self) -> None:
+        if not self.cycles_advance:
+            raise UnavailableError("the cycle is not running")
+
+    @property
+    def runs(self) -> list[RunStatus]:
+        return self.snapshot.status.runs if self.snapshot else []
+
+    @property
+    def running(self) -> list[RunStatus]:
+        return [run for run in self.runs if run.outcome is Outcome.RUNNING]
+
+    @property
+    def all_ready(self) -> bool:
+        status = self.snapshot.status if self.snapshot else None
+        return status is not None and status.host_ready and not status.offline
+
+    async def settled(self) -> None:
+        """In the daemon's first seconds, wait for the program host and the devices."""
+        while not self.all_ready and time.monotonic() < self._settled_by_s:
+            await asyncio.sleep(POLL_S)
+
     def as_json(self) -> dict[str, Any]:
         """Call only once there is a snapshot. A stale input is null."""
         assert self.snapshot is not None
         status, layout, image = self.snapshot.status, self.layout, self.image
         return {
             "machine": self.machine.name,
+            "twins": self.twins,
+            "held": status.held,
+            "override": status.override,
+            "at_rest": status.at_rest,
             "cycles": self.snapshot.cycles,
             "overruns": self.snapshot.overruns,
             "axes": {
@@ -53,4 +85,5 @@ class MachineState:
                 for name in self.machine.devices
             },
             "programs": [run._asdict() for run in status.runs],
+            "counters": status.counters or {},
         }

@@ -1,7 +1,46 @@
-"""The commands that talk to a running daemon."""
+"""The commands that talk to a running daemon, and `takt token`.
+
+They are declared as they are imported, so these modules import nothing heavy at the top.
+"""
+
+from collections.abc import Callable
 
 import typer
 
+from takt.cli.arguments import Panel
+from takt.cli.remote import axes, devices, machine, programs, runs, token, watch
+from takt.cli.remote.declare import remote
+from takt.cli.remote.options import SIGNED_NUMBERS
+
+_Commands = tuple[Callable[..., None], ...]
+
+_COMMANDS: _Commands = (
+    *(watch.status, watch.events),
+    *(runs.upload, runs.start, runs.replace),
+    *(machine.stop, machine.hold, machine.resume, machine.reset, machine.override),
+    *(axes.enable, axes.disable, axes.home, axes.move, axes.jog),
+    *(devices.parameter, devices.call),
+    *(watch.retained, watch.audit),
+)
+_SIGNED = (axes.move, axes.jog, devices.parameter)
+_TOKENS: _Commands = (token.create, token.list_, token.revoke)
+_PROGRAMS: _Commands = (
+    *(programs.list_, programs.versions, programs.show, programs.diff),
+    *(programs.rollback, programs.delete, programs.erase, programs.boot),
+)
+
 
 def register(app: typer.Typer) -> None:
-    """Add the commands to `app`."""
+    for command in _COMMANDS:
+        settings = SIGNED_NUMBERS if command in _SIGNED else None
+        app.command(rich_help_panel=Panel.OPERATE, context_settings=settings)(remote(command))
+
+    stored = typer.Typer(help="List, compare and roll back stored programs.", no_args_is_help=True)
+    for command in _PROGRAMS:
+        stored.command(command.__name__.rstrip("_"))(remote(command))
+    app.add_typer(stored, name="programs", rich_help_panel=Panel.OPERATE)
+
+    tokens = typer.Typer(help="Create, list and revoke tokens for the API.", no_args_is_help=True)
+    for command in _TOKENS:
+        tokens.command(command.__name__.rstrip("_"))(command)
+    app.add_typer(tokens, name="token", rich_help_panel=Panel.RUN)

@@ -1,0 +1,107 @@
+"""takt status, events, audit and retained"""
+
+import contextlib
+import sys
+from typing import Annotated
+
+import typer
+
+from takt.cli.remote import display
+from takt.cli.remote.client import Client
+from takt.cli.remote.options import Last, parameter_values
+from takt.model.errors import printable
+from takt.model.values import to_text
+
+_PAGE = 1000
+
+
+def status(
+    daemon: Client,
+    watch: Annotated[bool, typer.Option("--watch", "-w", help="Keep it up to date.")] = False,
+) -> None:
+    """Show axes, signals, interlocks, and where each program is."""
+    if not watch:
+        reply = daemon.get("status")
+        daemon.show(reply, display.status_lines(reply))
+        return
+    with contextlib.suppress(KeyboardInterrupt):
+        if sys.stdout.isatty() and not daemon.as_json:
+            _watch_in_place(daemon)
+        for reply in daemon.stream("status", "stream", interval_s=0.1 if daemon.as_json else 1):
+            daemon.show(reply, [*_lines(reply), ""])
+
+
+def _lines(reply: display.Json) -> list[str]:
+    return [reply["error"]] if "error" in reply else list(display.status_lines(reply))
+
+
+def _watch_in_place(daemon: Client) -> None:
+    from rich.live import Live
+    from rich.text import Text
+
+    # Transient, so that the last state of a daemon that has gone does not pass for the present.
+    with Live(auto_refresh=False, transient=True) as live:
+        for reply in daemon.stream("status", "stream"):
+            text = Text("\n".join(map(printable, _lines(reply))))
+            text.highlight_regex(r"(?m)^\S.*", "bold")
+            text.highlight_words(["OPEN", "ON HOLD", "not homed"], "yellow")
+            text.highlight_words(["TRIPPED", "STALE", "error_stop", "failed"], "bold red")
+            live.update(text, refresh=True)
+
+
+def events(
+    daemon: Client,
+    follow: Annotated[bool, typer.Option("--follow", "-f", help="Wait for new ones.")] = False,
+    last: Annotated[
+        int, typer.Option("--last", "-n", metavar="N", min=1, max=_PAGE, help="How many to show.")
+    ] = 50,
+) -> None:
+    """Show what programs have logged, and what has happened to the machine."""
+    with contextlib.suppress(KeyboardInterrupt):
+        if follow:
+            found = daemon.stream("events", "stream", limit=last)
+        else:
+            found = daemon.get("events", limit=last)["events"]
+        for event in found:
+            daemon.show(event, display.event_line(event))
+
+
+def audit(daemon: Client, last: Last = 50) -> None:
+    """Show who uploaded, started, stopped or changed what."""
+    entries: list[display.Json] = []
+    while len(entries) < last:
+        before = entries[0]["id"] if entries else None
+        page = daemon.get("audit", limit=min(last - len(entries), _PAGE), before=before)["entries"]
+        entries[:0] = page
+        if len(page) < _PAGE:
+            break
+    rows = [
+        (
+            display.local_time(entry["time"]),
+            entry["who"],
+            entry["address"],
+            " ".join(filter(None, (entry["action"], entry["subject"], entry["detail"])))
+            + (f"; REFUSED: {entry['refusal']}" if entry["refusal"] else ""),
+        )
+        for entry in entries
+    ]
+    daemon.show({"entries": entries}, display.columns(rows))
+
+
+def retained(
+    daemon: Client,
+    settings: Annotated[
+        list[str] | None, typer.Argument(metavar="[NAME=VALUE]...", help="Set these first.")
+    ] = None,
+    delete: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Remove this first.")
+    ] = None,
+) -> None:
+    """Show or change the retained variables."""
+    for name, value in parameter_values(settings, "retained").items():
+        daemon.call("PUT", "retained", name, body={"value": value})
+    for name in delete or ():
+        daemon.call("DELETE", "retained", name)
+    reply = daemon.get("retained")
+    lines = display.columns((name, to_text(value)) for name, value in reply["values"].items())
+    daemon.show(reply, lines or "there are no retained variables")

@@ -1,0 +1,50 @@
+"""What the routes have to work with."""
+
+import asyncio
+from dataclasses import dataclass, field
+
+from takt.service.api.access import Gate
+from takt.service.checks.checker import Checker
+from takt.service.cycle_port import CyclePort
+from takt.service.errors import UnavailableError
+from takt.service.events import Events
+from takt.service.launch import Boot
+from takt.service.metrics import Metrics
+from takt.service.retained import Retainer
+from takt.service.starter import Starter
+from takt.service.state import MachineState
+from takt.service.store import audit
+from takt.service.store.audit import AuditEntry
+from takt.service.store.background import Store
+
+
+@dataclass(kw_only=True)
+class Services:
+    state: MachineState
+    metrics: Metrics
+    cycle: CyclePort
+    store: Store
+    gate: Gate
+    checker: Checker
+    starter: Starter
+    events: Events
+    retainer: Retainer
+    boot: Boot
+    closing: asyncio.Event = field(default_factory=asyncio.Event)
+    streams: int = 0
+    jogs: dict[str, tuple[str, float, float]] = field(default_factory=dict)
+    """By axis: who jogged it last, at what velocity, and when."""
+    _records: set[asyncio.Task[None]] = field(default_factory=set)
+
+    def record(self, entry: AuditEntry) -> asyncio.Task[None]:
+        """Add to the audit log. No command depends on the disk: the log gets what that refuses."""
+
+        async def write() -> None:
+            try:
+                await self.store.write(audit.add, entry)
+            except UnavailableError as error:
+                self.events.warning(f"missing from the audit log: {entry} ({error})")
+
+        self._records.add(task := asyncio.create_task(write()))
+        task.add_done_callback(self._records.discard)
+        return task

@@ -1,0 +1,69 @@
+"""The jobs, and what comes of them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from takt.model.image import Layout
+from takt.model.source import Source
+from takt.model.values import Value
+
+if TYPE_CHECKING:  # A plain check starts sooner without it.
+    from takt.model.machine import Machine
+
+DRY_RUN_LIMIT_S = 30.0
+"""Of real time. A dry run that reaches it reports how far it has come."""
+
+
+@dataclass(frozen=True)
+class Compile:
+    """Gives a program's Start, or None for a cam table."""
+
+    source: Source
+    layout: Layout
+    state_dir: Path
+    parameters: Mapping[str, Value] = field(default_factory=dict)
+    tables: Mapping[str, Source] = field(default_factory=dict)
+    """They take the place of the stored ones."""
+
+
+@dataclass(frozen=True)
+class DryRun:
+    """Gives the fields of a Report."""
+
+    program: Compile
+    machine: "Machine"
+    scenario: Source | None
+    max_time_s: float | None
+    retained: Mapping[str, Value]
+
+
+@dataclass(frozen=True)
+class Diff:
+    """Gives a unified diff."""
+
+    old: Source
+    new: Source
+
+
+Job = Compile | DryRun | Diff
+
+
+@dataclass
+class Travel:
+    unit: str
+    distance: float
+    min: float
+    max: float
+    peak_velocity: float
+
+
+@dataclass(frozen=True)
+class Report:
+    ok: bool
+    ended: bool
+    cycle_time_s: float
+    axes: dict[str, Travel]
+    faults: list[str]
+    log: list[str]

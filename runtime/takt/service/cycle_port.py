@@ -1,0 +1,50 @@
+"""Operators' commands on their way to the cycle, and its answers."""
+
+import asyncio
+import itertools
+
+from takt.ipc.channel import Channel
+from takt.model.catalog import Reading
+from takt.model.messages import Answer, Ask, Operate, OperatorCommand, Request, StopRun
+from takt.service.errors import ConflictError, UnavailableError
+from takt.service.state import MachineState
+
+_ANSWER_S = 2.0
+
+
+class CyclePort:
+    def __init__(self, channel: Channel, state: MachineState) -> None:
+        self._channel = channel
+        self._state = state
+        self._tickets = itertools.count()
+        self._answers: dict[int, asyncio.Future[Answer]] = {}
+
+    def send(self, *requests: Request) -> None:
+        self._channel.send(requests)
+
+    async def ask(self, command: OperatorCommand, *, wait: bool = False) -> Reading:
+        """Raises ConflictError with the cycle's refusal."""
+        # A stalled cycle would carry a command out whenever it woke. Only a stop is right then.
+        if not (command in (Operate.STOP, Operate.HOLD) or isinstance(command, StopRun)):
+            self._state.require_cycles()
+        ticket, dropped = next(self._tickets), self._dropped_reports
+        future = self._answers[ticket] = asyncio.Future[Answer]()
+        self.send(Ask(ticket, command, wait))
+        try:
+            while not (await asyncio.wait([future], timeout=_ANSWER_S))[0]:
+                if not (wait and self._state.cycles_advance and self._dropped_reports == dropped):
+                    raise UnavailableError("the cycle does not answer; it may yet do as asked")
+        finally:
+            del self._answers[ticket]
+        answer = future.result()
+        if answer.refusal:
+            raise ConflictError(answer.refusal)
+        return answer.value
+
+    def take(self, answer: Answer) -> None:
+        if future := self._answers.get(answer.ticket):
+            future.set_result(answer)
+
+    @property
+    def _dropped_reports(self) -> int:
+        return self._state.snapshot.dropped_messages if self._state.snapshot else 0

@@ -1,0 +1,38 @@
+"""Opens all that the daemon keeps in its state folder, before the event loop starts."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from takt.model.machine import Machine
+from takt.model.values import Value
+from takt.service.children import shutdown_patience_s
+from takt.service.errors import UnavailableError
+from takt.service.state_dir import TOKEN_FILE, claim_state_dir, unusable
+from takt.service.store import memory, tokens
+from takt.service.store.background import Store
+from takt.service.store.database import Database
+
+
+@dataclass(frozen=True)
+class Home:
+    store: Store
+    cycle_lock: int
+    tokens: dict[str, tokens.Token]
+    """As they were at the start, like `retained`."""
+    retained: dict[str, Value]
+
+
+@contextlib.contextmanager
+def open_home(folder: Path, machine: Machine) -> Iterator[Home]:
+    with claim_state_dir(folder, shutdown_patience_s(machine)) as cycle_lock:
+        database = Database(folder)
+        with contextlib.closing(Store(database)) as store:
+            try:
+                # This writes only at the first start, so later ones work on a read-only disk.
+                database.read(tokens.provide_first, folder / TOKEN_FILE)
+                known, retained = database.read(tokens.valid), database.read(memory.retained)
+            except (OSError, UnavailableError) as error:
+                raise unusable(folder, getattr(error, "strerror", error)) from None
+            yield Home(store, cycle_lock, known, retained)

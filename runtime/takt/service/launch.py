@@ -1,0 +1,95 @@
+"""What starts with the daemon: the programs of `--program`, or else those set to start at boot."""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import Sequence
+
+from takt.model.errors import InputError
+from takt.model.messages import Start
+from takt.service.errors import ServiceError, UnavailableError
+from takt.service.events import Events
+from takt.service.starter import Intent, Starter
+from takt.service.state import POLL_S, MachineState
+from takt.service.store import memory, programs
+from takt.service.store.background import Store
+
+_WARN_OF_DEVICES_S = 3.0
+_RETRY_S = 1.0
+
+
+class Boot:
+    """Keeps a mark in the store while the daemon runs. A mark found at the start is a crash."""
+
+    def __init__(self, store: Store, events: Events) -> None:
+        self._store = store
+        self._events = events
+        self._crashed = False
+
+    def acknowledge(self) -> None:
+        """An operator has looked at the machine. Until then, restarts do not forget a crash."""
+        self._crashed = False
+
+    async def begin(self) -> str | None:
+        """Returns why nothing may start by itself, if that is so."""
+        try:
+            self._crashed = await self._store.write(memory.mark_running)
+        except UnavailableError as error:
+            self._crashed = True
+            self._events.error(str(error))
+            return "a crash could not be recorded"
+        return "Takt has crashed or lost power; check the machine" if self._crashed else None
+
+    async def insist(self) -> None:
+        """Set the mark as soon as the disk allows."""
+        while True:
+            with contextlib.suppress(UnavailableError):
+                await self._store.write(memory.mark_running)
+                return
+            await asyncio.sleep(_RETRY_S)
+
+    async def end_in_order(self) -> None:
+        if not self._crashed:
+            try:
+                await self._store.write(memory.mark_stopped)
+            except UnavailableError as error:
+                self._events.warning(f"the next start will take this stop for a crash: {error}")
+
+    async def programs(
+        self, starter: Starter, state: MachineState, objection: str | None
+    ) -> list[Start]:
+        """All of them or none, since they may rely on each other."""
+        try:
+            wanted = await self._store.read(programs.boot_programs)
+            for name, boot in wanted.items():
+                if (boot.machine, boot.twins) != (state.machine.name, state.twins):
+                    on = "the twins of" if boot.twins else "the real"
+                    objection = f"{name} was set to boot on {on} machine {boot.machine}"
+            if not objection:
+                starter.parameters |= {name: boot.parameters for name, boot in wanted.items()}
+                return [await starter.compile(n, None, b.parameters) for n, b in wanted.items()]
+            if wanted:
+                self._events.warning(f"{', '.join(wanted)} not started at boot: {objection}")
+        except (InputError, ServiceError) as error:
+            for line in str(error).splitlines():
+                self._events.error(line)
+            self._events.error("no program was started at boot")
+        return []
+
+
+async def await_devices(
+    state: MachineState, events: Events, intent: Intent, patience_s: float
+) -> Sequence[str]:
+    """Wait until all answer, or an operator says stop. Returns what is wrong with the others."""
+    began_s, warned = time.monotonic(), False
+    while not (intent.stopped or state.all_ready):
+        waited_s = time.monotonic() - began_s
+        offline = state.snapshot.status.offline if state.snapshot else {}
+        causes = [f"{name} {cause}" for name, cause in offline.items()]
+        if causes and waited_s > patience_s:
+            return causes
+        if causes and waited_s > _WARN_OF_DEVICES_S and not warned:
+            warned = True
+            events.warning(f"waiting for devices: {'; '.join(causes)}")
+        await asyncio.sleep(POLL_S)
+    return ()

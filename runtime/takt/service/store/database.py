@@ -1,0 +1,136 @@
+"""The SQLite file, its schema and its transactions.
+
+The other modules here are plain functions of a connection. Each call is one transaction.
+"""
+
+import contextlib
+import os
+import sqlite3
+from collections.abc import Callable, Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Concatenate, ParamSpec, TypeVar
+
+from takt.model.errors import InputError, Problem
+from takt.service.errors import DiskFullError, UnavailableError
+from takt.service.state_dir import unusable
+
+P = ParamSpec("P")
+T = TypeVar("T")
+Query = Callable[Concatenate[sqlite3.Connection, P], T]
+
+FILE = "takt.db"
+_LOCK_WAIT_S = 2.0
+
+_MIGRATIONS = (
+    (
+        """CREATE TABLE programs (
+            name TEXT PRIMARY KEY,
+            last_version INTEGER NOT NULL,
+            deleted INTEGER NOT NULL DEFAULT 0,
+            boot TEXT)""",
+        """CREATE TABLE versions (
+            name TEXT NOT NULL REFERENCES programs ON DELETE CASCADE,
+            version INTEGER NOT NULL,
+            author TEXT NOT NULL,
+            time TEXT NOT NULL,
+            sha256 TEXT NOT NULL,
+            size INTEGER NOT NULL,
+            restores INTEGER,
+            content BLOB NOT NULL,
+            PRIMARY KEY (name, version))""",
+        """CREATE TABLE tokens (
+            sha256 TEXT PRIMARY KEY,
+            name TEXT NOT NULL,
+            role TEXT NOT NULL,
+            created TEXT NOT NULL,
+            revoked TEXT)""",
+        "CREATE UNIQUE INDEX valid_tokens ON tokens (name) WHERE revoked IS NULL",
+        """CREATE TABLE audit (
+            id INTEGER PRIMARY KEY,
+            time TEXT NOT NULL,
+            who TEXT NOT NULL,
+            address TEXT NOT NULL,
+            action TEXT NOT NULL,
+            subject TEXT NOT NULL,
+            detail TEXT NOT NULL,
+            refusal TEXT)""",
+        "CREATE TABLE retained (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
+        "CREATE TABLE flags (name TEXT PRIMARY KEY)",
+    ),
+)
+"""Entry n takes schema version n to n + 1. Never change one that has been released."""
+SCHEMA_VERSION = len(_MIGRATIONS)
+
+
+def timestamp() -> str:
+    """For people to read. Nothing is ordered or timed by it, since the wall clock can step."""
+    return datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+class Database:
+    """For one thread at a time. Every method may block."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        path = folder / FILE
+        try:
+            os.close(os.open(path, os.O_RDONLY | os.O_CREAT, 0o600))
+            self._connection = sqlite3.connect(
+                path, _LOCK_WAIT_S, isolation_level=None, check_same_thread=False
+            )
+        except (OSError, sqlite3.Error) as error:
+            raise unusable(folder, getattr(error, "strerror", error)) from None
+        try:
+            self._prepare(path)
+        except BaseException:
+            self.close()
+            raise
+
+    def read(self, query: Query[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        with self.transaction(writes=False) as connection:
+            return query(connection, *args, **kwargs)
+
+    def write(self, query: Query[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        """Returns once the change is on the disk."""
+        with self.transaction(writes=True) as connection:
+            return query(connection, *args, **kwargs)
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def _prepare(self, path: Path) -> None:
+        try:
+            # The journal stays a rollback journal: unlike WAL, it can be read on a full disk.
+            self._connection.execute("PRAGMA synchronous = EXTRA")
+            self._connection.execute("PRAGMA foreign_keys = ON")
+            found = self.read(_schema_version)
+            if found < SCHEMA_VERSION:
+                self.write(_migrate)
+        except (sqlite3.Error, UnavailableError) as error:
+            raise unusable(self.folder, f"{FILE}: {error}") from None
+        if found > SCHEMA_VERSION:
+            cause = f"has schema version {found}, and this Takt knows {SCHEMA_VERSION}; update Takt"
+            raise InputError(Problem(str(path), None, cause))
+
+    @contextlib.contextmanager
+    def transaction(self, *, writes: bool) -> Iterator[sqlite3.Connection]:
+        try:
+            with self._connection:
+                self._connection.execute("BEGIN IMMEDIATE" if writes else "BEGIN")
+                yield self._connection
+        except sqlite3.DatabaseError as error:
+            if error.sqlite_errorcode == sqlite3.SQLITE_FULL:
+                raise DiskFullError("the disk of the state folder is full; make room") from None
+            raise UnavailableError(f"the store cannot be used: {error}") from None
+
+
+def _schema_version(connection: sqlite3.Connection) -> int:
+    return int(connection.execute("PRAGMA user_version").fetchone()[0])
+
+
+def _migrate(connection: sqlite3.Connection) -> None:
+    for migration in _MIGRATIONS[_schema_version(connection) :]:
+        for statement in migration:
+            connection.execute(statement)
+    connection.execute(f"PRAGMA user_version = {SCHEMA_VERSION}")

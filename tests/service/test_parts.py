@@ -1,0 +1,121 @@
+"""The description, the limits and the output, without a daemon."""
+
+import asyncio
+import re
+import subprocess
+import sys
+import threading
+from types import SimpleNamespace
+
+import jsonschema
+import pytest
+
+from takt.model.messages import Event, Sample, Severity
+from takt.model.source import Source
+from takt.service import output
+from takt.service.api.access import RateLimit
+from takt.service.api.server import description, make_app
+from takt.service.checks import checker
+from takt.service.checks.jobs import Diff
+from takt.service.children import shutdown_patience_s
+from takt.service.errors import ServiceError, TooManyError
+from takt.service.events import Events
+from tests.support import ROOT, table
+
+
+def test_the_description_and_the_manual_have_exactly_the_routes_that_are_served():
+    routes = make_app(None, set()).router.routes()
+    served = {(each.method, each.resource.canonical) for each in routes if each.method != "HEAD"}
+    paths = description()["paths"]
+    assert {(method.upper(), path) for path in paths for method in paths[path]} == served
+    rows = re.findall(r"`(GET|PUT|POST|DELETE) (/\S+)`", (ROOT / "docs/api.md").read_text())
+    bare = {(method, re.sub(r"{(\w+)}", lambda m: m[1].upper(), path)) for method, path in served}
+    assert set(rows) == {(method, path.removeprefix("/api/v1")) for method, path in bare}
+
+
+def test_the_description_is_complete():
+    operations = [each for path in description()["paths"].values() for each in path.values()]
+    assert len({each["operationId"] for each in operations if each["summary"]}) == len(operations)
+    schemas = description()["components"]["schemas"]
+    assert set(re.findall(r"#/components/schemas/(\w+)", str(description()))) == set(schemas)
+    for schema in schemas.values():
+        jsonschema.Draft202012Validator.check_schema(schema)
+
+
+def test_the_rate_limit_allows_a_burst_and_then_its_rate():
+    limit = RateLimit()
+
+    def granted(client, now_s):
+        for count in range(1000):
+            try:
+                limit.charge(client, now_s)
+            except TooManyError:
+                return count
+        return None
+
+    assert [granted("a", 0), granted("b", 0), granted("a", 0.5), granted("a", 99)] == [
+        200,
+        200,
+        50,
+        200,
+    ]
+
+
+def test_a_check_that_takes_too_long_is_ended(monkeypatch):
+    monkeypatch.setattr(checker, "CHECK_LIMIT_S", 0.001)
+    with pytest.raises(ServiceError, match="the check took over"):
+        asyncio.run(checker.Checker().run(Diff(Source("a", "1"), Source("b", "2"))))
+
+
+def test_a_blocked_log_counts_what_it_drops(monkeypatch, capfd):
+    blocked, entered, write = threading.Lock(), threading.Event(), output.os.write
+
+    def slow_write(descriptor, data):
+        entered.set()
+        with blocked:
+            return write(descriptor, data)
+
+    monkeypatch.setattr(output, "os", SimpleNamespace(write=slow_write))
+    log = output.Log()
+    with blocked:
+        for number in range(5000):
+            log.report(Event(0, Severity.PROGRAM, [str(number)]))
+            entered.wait()
+    log.finish()
+    out, err = capfd.readouterr()
+    assert len(out.split()) + int(re.search(r"(\d+) lines are missing", err)[1]) == 5000
+
+
+def test_a_slow_trace_counts_what_it_drops():
+    blocked, rows = threading.Lock(), []
+
+    def write(now_ns, _):
+        with blocked:
+            rows.append(now_ns)
+
+    writer = SimpleNamespace(path="t.csv", error=None, write=write, close=lambda: None)
+    spool = output.TraceSpool(writer)
+    with blocked:
+        for number in range(2000):
+            spool.add([Sample(number, b"")])
+    assert int(re.search(r"lacks (\d+) rows", spool.close().cause)[1]) + len(rows) == 2000
+
+
+def test_events_are_read_in_pages_of_those_that_are_kept():
+    events = Events(lambda _: None)
+    events.add(Event(0, Severity.PROGRAM, list(map(str, range(1, 10_006)))))
+    pages = [events.after(seen, 2) for seen in (0, 10_000, 10_004, 10_005, 10**9)]
+    texts = [[line.text for line in page] for page in pages]
+    assert texts == [["6", "7"], ["10001", "10002"], ["10005"], [], []]
+
+
+def test_a_shutdown_has_time_for_the_ramp_and_then_for_the_power(load):
+    machine = load(table())
+    power_s = machine.devices["dx"].capabilities.power_up_s
+    assert shutdown_patience_s(machine) > 100 / 2000 + power_s
+
+
+def test_the_client_commands_load_nothing_heavy():
+    code = "import sys, takt.cli.app, http.client; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"aiohttp", "asyncio", "pydantic", "rich", "sqlite3", "yaml"} & set(loaded)

@@ -157,6 +157,28 @@ def test_an_axis_that_an_interlock_reads_is_connected_too(device):
     assert "interlock guard is open: 'z.position > 5' is false" in err
 
 
+def test_an_axis_limit_switch_on_another_device_is_obeyed(device):
+    machine = MACHINE.replace("scale: 100,", "scale: 100, limit_switches: {max: end},").replace(
+        "    outputs:", "      end: {device: pump, channel: input1}\n    outputs:"
+    )
+    machine = machine.replace("id: 11,", "id: 11, input1: digital,")
+    status, _, err = device(RUN, machine, lambda b, _: b.twins["pump"].set_channel("input1", 1))
+    assert (status, "limit switch" in err, device.x.position < 2) == (1, True, True)
+
+
+def test_a_faulted_drive_moves_only_with_reset(device, monkeypatch):
+    def faulted(bench, machine, begin=Watched.__init__):
+        begin(bench, machine)
+        bench.twins["lift"].inject("stall", 0)
+        bench.twins["lift"].clear_faults(0)  # The cause is gone, and the error stays latched.
+
+    monkeypatch.setattr(Watched, "__init__", faulted)
+    move = "lift call incremental_position distance=5 velocity=50 --allow-motion"
+    status, _, err = device(move)
+    assert (status, "--reset clears that" in err) == (1, True)
+    assert device(f"{move} --reset")[0] == 0
+
+
 def test_a_move_keeps_to_the_axis_limits(device):
     status, _, err = device("table call goto position=6000 --allow-motion")
     assert (status, device.x.position, device.x.powered) == (1, 0, False)
@@ -236,6 +258,12 @@ def test_scan_names_new_devices_and_misses_absent_ones(cli, load, tmp_path, monk
     sdo = [frame for frame in bench.tap.frames if frame.address > 0x600]
     assert {frame.data[0] >> 5 for frame in sdo} == {2, 3}
     assert not [frame for frame in bench.tap.frames if frame.address < 0x100]
+
+
+def test_scan_can_keep_to_one_family(cli, tmp_path):
+    write(tmp_path / "m.yaml", MACHINE)
+    status, out, err = cli("scan", "m.yaml", "--twins", "--driver", "myactuator")
+    assert (status, list(yaml.safe_load(out)["devices"]), err) == (0, ["lift"], "")
 
 
 def test_a_link_that_cannot_be_opened_fails_the_scan(cli, tmp_path):

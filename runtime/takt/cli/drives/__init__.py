@@ -33,6 +33,9 @@ def scan(
         str | None,
         typer.Argument(metavar="LINK", help="Only this link.", autocompletion=completion.links),
     ] = None,
+    driver: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Look only for this driver's devices.")
+    ] = None,
     twins: Twins = False,
     as_json: Json = False,
     timeout_ms: Annotated[
@@ -43,7 +46,7 @@ def scan(
     """List the devices that answer on the machine's links, by reading only."""
     from takt.cli.drives.scanning import scan_links
 
-    finish(scan_links(machine, link, twins=twins, as_json=as_json, timeout_ms=timeout_ms))
+    finish(scan_links(machine, link, driver, twins=twins, as_json=as_json, timeout_ms=timeout_ms))
 
 
 def device(

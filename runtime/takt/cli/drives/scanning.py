@@ -36,7 +36,13 @@ class _Finding(NamedTuple):
 
 
 def scan_links(
-    machine_file: Path, only: str | None, *, twins: bool, as_json: bool, timeout_ms: float
+    machine_file: Path,
+    only: str | None,
+    only_driver: str | None,
+    *,
+    twins: bool,
+    as_json: bool,
+    timeout_ms: float,
 ) -> bool:
     """Returns whether every link could be scanned."""
     if not 1 <= timeout_ms <= _LONGEST_TIMEOUT_MS:
@@ -48,9 +54,13 @@ def scan_links(
     if only is not None and only not in machine.links:
         raise InputError(Problem(str(machine_file), None, unknown("link", only, machine.links)))
     links = {name: link for name, link in machine.links.items() if only in (None, name)}
+    known = loadable_families()
+    if only_driver is not None:
+        if only_driver not in known:
+            raise InputError(Problem("--driver", None, unknown("driver", only_driver, known)))
+        known = {only_driver: known[only_driver]}
 
     findings, went_well = list[_Finding](), True
-    known = loadable_families()
     wired = machine.model_copy(update={"links": links, "cycle_ms": _CYCLE_MS})
     with wire_up(wired, twins=twins) as wiring:
         for name, link in wiring.links.items():
@@ -61,8 +71,14 @@ def scan_links(
             except RefusedError as error:
                 print(Problem(f"link {name}", None, str(error)), file=sys.stderr)
                 went_well = False
+            except KeyboardInterrupt:
+                print(
+                    Problem(f"link {name}", None, "interrupted; more may answer"), file=sys.stderr
+                )
+                went_well = False
+                break
             else:
-                _warn_of_absent(machine, name, findings)
+                _warn_of_absent(machine, name, known, findings)
     if as_json:
         print(json.dumps([finding._asdict() for finding in findings]))
     else:
@@ -103,9 +119,12 @@ def _is_described_by(device: Device, section: dict[str, Value]) -> bool:
     return all(getattr(device, key, None) in (value, None) for key, value in section.items())
 
 
-def _warn_of_absent(machine: Machine, link: str, findings: Collection[_Finding]) -> None:
+def _warn_of_absent(
+    machine: Machine, link: str, known: Families, findings: Collection[_Finding]
+) -> None:
     for name, device in machine.devices.items():
-        if device.link == link and not any(_is_described_by(device, f.section) for f in findings):
+        was_sought = device.link == link and device.driver in known
+        if was_sought and not any(_is_described_by(device, f.section) for f in findings):
             cause = f"warning: {name} was not found on link {link} as the machine file describes it"
             print(printable(cause), file=sys.stderr)
 

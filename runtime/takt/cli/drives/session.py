@@ -19,6 +19,8 @@ from takt.simulation.simulator import time_to_connect_ns
 
 # Ctrl-Z and Ctrl-\ would leave a moving drive without its master.
 _INTERRUPTS = STOP_SIGNALS | {signal.SIGTSTP, signal.SIGQUIT}
+_FIRST_POLLS_S = 0.5
+"""A drive is online before it has been asked for its faults."""
 _FRESH_INPUTS_S = 2.0
 _LINGER_S = 0.05
 """Scanning goes on this long after the last drive is off, so that a lost frame is sent again."""
@@ -68,6 +70,7 @@ class Session:
     ) -> Reading:
         """Enable, call, go on for a time, and disable."""
         engine = self.engine
+        self._wait(lambda: False, _FIRST_POLLS_S)
         self._wait(self._inputs_are_fresh, _FRESH_INPUTS_S)
         if reset:
             self._result(engine.commands.command(axis, "reset", {}))

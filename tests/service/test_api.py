@@ -30,7 +30,7 @@ def shared(tmp_path_factory):
     with contextlib.closing(Daemon(folder, ["machine.yaml", "--twins"])) as started:
         eventually(lambda: (now := started.status()) and now["devices"]["dx"]["online"])
         yield started
-    assert "Traceback" not in started.log
+    assert not re.search(r"Traceback|\w+Warning", started.log)
 
 
 @pytest.fixture
@@ -92,6 +92,7 @@ def test_the_description_is_served_and_unknown_routes_are_json_too(live):
         ("PUT", "programs/a%0Ab%1B.lua", "x = 1", 400, r"'a\nb\x1b.lua' is no name"),
         ("PUT", "programs/p.lua", " \n", 422, "p.lua: is empty"),
         ("PUT", "programs/p.lua", b"\x1bLua\0\1", 422, "is not a text file"),
+        ("PUT", "programs/p.lua", b"-- \xc3\xa4\n-- \xe4", 422, "p.lua:2: byte 0xE4 is not UTF-8"),
         ("PUT", "programs/p.lua", " " * (512 * 1024 + 1), 413, "larger than 512 KiB"),
         ("PUT", "programs/p.lua?dry_run=1", "x = 1", 400, "takes no query"),
         ("PUT", "programs/p.yaml", "steps:\n- sleep: 10,5", 422, "p.yaml:2: "),
@@ -233,6 +234,10 @@ def test_an_operator_changes_retained_variables(live, cli):
 def test_device_parameters(live, cli):
     assert re.search(r"temperature +°C +read only", cli("parameter", "dx")[1])
     assert re.fullmatch(r"[\d.]+ °C\n", cli("parameter", "dx", "temperature")[1])
+    assert cli("parameter", "dx", "speed_kp", "0.5")[1] == "speed_kp is written\n"
+    assert cli("parameter", "dx", "speed_kp")[1] == "0.5\n"
+    assert cli("call", "dx", "store_gains")[1] == "done\n"
+    assert "only a program may" in cli("call", "dx", "speed", "velocity=10")[2]
     assert "did you mean 'temperature'?" in cli("parameter", "dx", "temperatur")[2]
 
 

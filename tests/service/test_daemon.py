@@ -3,6 +3,7 @@
 import os
 import signal
 import subprocess
+import sys
 import time
 from itertools import pairwise
 from pathlib import Path
@@ -48,7 +49,7 @@ def test_a_daemons_life(daemon):
     check_that_the_cycle_has_one_thread_and_no_web_or_lua_code(running)
     check_that_a_slow_service_does_not_hold_up_the_cycle(running)
     check_that_a_stalled_cycle_is_reported_and_takes_no_command(running)
-    assert running.stop() == 0
+    signal_every_process(running, signal.SIGTERM)
     notices = [notice for notice in running.notices if "WATCHDOG" not in notice]
     assert notices == ["READY=1", "STOPPING=1"]
 
@@ -57,7 +58,6 @@ def test_a_daemons_life(daemon):
     assert max(gaps) > 0.3
     assert min(gaps) == pytest.approx(0.001)
     assert peak(running.trace["x.setpoint"], 1) == pytest.approx(10)
-    assert_shut_down_in_order(running.trace)
 
 
 def check_metrics_and_health(running):
@@ -119,9 +119,11 @@ def check_that_a_stalled_cycle_is_reported_and_takes_no_command(running):
     assert running.status()["override"] == 1
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
-def test_a_signal_to_every_process_ramps_down_disables_and_sets_safe_outputs(daemon, number):
-    running = cruising(daemon(p_lua=FOR_EVER))
+def test_ctrl_c_ramps_down_disables_and_sets_safe_outputs(daemon):
+    signal_every_process(cruising(daemon(p_lua=FOR_EVER)), signal.SIGINT)
+
+
+def signal_every_process(running, number):
     children = [running.child("takt.cycle"), running.child("takt.scripting")]
     for pid in (*reversed(children), running.process.pid):
         os.kill(pid, number)
@@ -161,11 +163,12 @@ def test_a_killed_cycle_is_status_1(daemon):
 
 def test_an_operator_resumes_a_hold_once_it_has_closed(daemon):
     machine = patient(table(interlocks=[{"name": "jam", "require": "lamp", "action": "hold"}]))
-    program = CRUISE + "output.lamp = false; sleep(2); output.lamp = true; sleep(1e6)"
+    program = CRUISE + "on_cycle(function() output.lamp = retain.clear == true end); sleep(1e6)"
     running = daemon(machine=machine, p_lua=program)
     eventually(lambda: eventually(running.status)["interlocks"]["jam"]["tripped"])
     refusal = {"error": "interlock jam is still open: 'lamp' is false"}
     assert running.api("POST", "resume") == (409, refusal)
+    running.ok("PUT", "retained/clear", {"value": True})
     eventually(lambda: running.request("/api/v1/resume", "POST")[0] == 200)
     assert cruising(running).request("/api/v1/reset", "POST")[0] == 200
 
@@ -192,25 +195,22 @@ def test_run_moves_a_twin_in_another_process_through_python_can(daemon, served_t
     assert first.trace["x.position"][-1] == pytest.approx(5, abs=0.01)
 
     # The position lives in the twin, so a new daemon finds it there, and enables without a jump.
-    second = daemon("--exit-when-done", machine=machine, p_lua="axis.x:enable(); sleep(0.1)")
-    assert second.wait() == 0, second.log
-    assert second.trace["x.setpoint"] == pytest.approx([5] * len(second.trace["t"]), abs=0.01)
+    second = daemon(machine=machine, p_lua="axis.x:enable(); sleep(1e6)")
+    eventually(lambda: second.axis()["enabled"])
+
+    # An unplugged adapter faults the axis, and not the daemon.
     twin.terminate()
     assert twin.wait(30) == 0
+    eventually(lambda: second.axis()["state"] == "error_stop")
+    assert "is on link bus, which" in eventually(lambda: second.status()["devices"]["dx"]["cause"])
+    assert second.metrics()["takt_device_online", "dx"] == 0
+    assert second.stop() == 0
+    assert second.trace["x.setpoint"] == pytest.approx([5] * len(second.trace["t"]), abs=0.01)
 
 
-def test_an_unplugged_adapter_faults_the_axis_and_not_the_daemon(daemon, served_twin):
-    twin, machine = served_twin
-    running = daemon(machine=machine, p_lua="axis.x:enable(); sleep(1e6)")
-    eventually(lambda: running.axis()["enabled"])
-    twin.kill()
-    eventually(lambda: running.axis()["state"] == "error_stop")
-    assert "is on link bus, which" in running.status()["devices"]["dx"]["cause"]
-    assert running.metrics()["takt_device_online", "dx"] == 0
-    assert running.stop() == 0
-
-
-def test_a_program_never_starts_on_a_missing_link(daemon, tmp_path):
+def test_a_program_never_starts_on_a_missing_link(daemon, tmp_path, monkeypatch):
+    impatient = "import takt.service.daemon as d; d._GIVE_UP_ON_DEVICES_S = 1; import takt.__main__"
+    monkeypatch.setattr("tests.service.live.TAKT", [sys.executable, "-c", impatient])
     machine = patient(motor_table())
     machine["links"]["bus"] |= {"interface": "slcan", "channel": str(tmp_path / "absent")}
     running = daemon("--exit-when-done", machine=machine, p_lua="log('began')")

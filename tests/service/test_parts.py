@@ -115,6 +115,15 @@ def test_a_shutdown_has_time_for_the_ramp_and_then_for_the_power(load):
     assert shutdown_patience_s(machine) > 100 / 2000 + power_s
 
 
+@pytest.mark.parametrize("url", ["", "ftp://machine", "http://machine:port", "http://a b"])
+def test_a_bad_address_is_refused_before_anything_is_sent(cli, monkeypatch, url):
+    monkeypatch.setattr("socket.create_connection", lambda *_: pytest.fail("it has connected"))
+    monkeypatch.setenv("TAKT_URL", url)
+    monkeypatch.setenv("TAKT_TOKEN", "takt1_x")
+    status, _, err = cli("stop")
+    assert (status, err.startswith(("--url: expected", "TAKT_URL: is empty"))) == (2, True)
+
+
 def test_the_client_commands_load_nothing_heavy():
     code = "import sys, takt.cli.app, http.client; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()

@@ -1,6 +1,7 @@
 """The daemon on a computer that is in trouble, and on a network that is not trusted."""
 
 import contextlib
+import fcntl
 import os
 import resource
 import sqlite3
@@ -15,13 +16,14 @@ def test_a_blocked_log_and_trace_hold_up_neither_stop_nor_sigterm(daemon, tmp_pa
     os.mkfifo(tmp_path / "fifo")
     trace = os.open(tmp_path / "fifo", os.O_RDONLY | os.O_NONBLOCK)
     log, output = os.pipe()
+    for pipe in (trace, log):
+        fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 4096)
     chatter = CRUISE + "while true do log(string.rep('x', 200)); sleep(0) end"
     live = daemon("--trace", "fifo", output=output, p_lua=chatter)
     live.find_url_in(lambda: os.read(log, 4096).decode())
 
-    # Far more than the 64 KiB of a pipe, in lines and in rows.
-    eventually(lambda: live.ok("GET", "events?limit=1")["events"][0]["id"] > 1000)
-    eventually(lambda: live.status()["cycles"] > 2000)
+    # Far more than the pipes and the file's buffer hold, in lines and in rows.
+    eventually(lambda: live.ok("GET", "events?limit=1")["events"][0]["id"] > 500)
     live.ok("POST", "stop")
     eventually(lambda: live.axis()["state"] == "standstill")
     assert live.stop() == 1  # The trace is not whole.

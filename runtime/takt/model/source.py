@@ -1,6 +1,7 @@
 """The one place where users' files become text."""
 
 import codecs
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_SURELY_UTF_8 = re.compile(rb"\xef\xbb\xbf|[\xc2\xc3][\x80-\xbf]|\xe2[\x80-\x88][\x80-\xbf]")
+"""Such as ä or ° in UTF-8. As Windows-1252 they would be Ã¤ or Â°, which nobody writes."""
 
 
 class Source(NamedTuple):
@@ -46,7 +49,12 @@ def decode_source(name: str, data: bytes) -> Source:
     for encoding in _likely_encodings(data):
         try:
             text = data.decode(encoding)
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            if encoding.startswith("utf-8") and b"\0" not in data and _SURELY_UTF_8.search(data):
+                line = error.object.count(b"\n", 0, error.start) + 1
+                stray = error.object[error.start]
+                cause = f"byte 0x{stray:02X} is not UTF-8, though the rest is; retype it"
+                raise InputError(Problem(name, line, cause)) from None
             continue
         if "\0" not in text:
             return Source(name, text.replace("\r\n", "\n").replace("\r", "\n"))

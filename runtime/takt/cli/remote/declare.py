@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -11,6 +12,7 @@ import typer
 
 from takt.cli.remote.client import DEFAULT_URL, Client, DaemonError
 from takt.cli.remote.options import AsJson
+from takt.model.errors import InputError, Problem
 
 _option = functools.partial(typer.Option, rich_help_panel="Daemon")
 
@@ -26,6 +28,9 @@ def _connect(
         Path | None, _option(envvar="TAKT_CA", metavar="F.pem", help="The certificate to trust.")
     ] = None,
 ) -> Client:
+    if url == DEFAULT_URL and os.environ.get("TAKT_URL") == "":
+        # A script that failed to find its machine must not command the local one instead.
+        raise InputError(Problem("TAKT_URL", None, "is empty; give it an address, or unset it"))
     return Client(url, token_file, ca, as_json)
 
 

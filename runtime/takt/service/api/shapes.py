@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, PlainValidator, WithJsonSchema
+from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator, WithJsonSchema
 from typing_extensions import TypedDict  # Pydantic needs this one before Python 3.12.
 
 from takt.model.errors import RefusedError, describe
@@ -25,7 +25,10 @@ def _scalar(value: object) -> Value:
 
 
 Scalar = Annotated[
-    Value, PlainValidator(_scalar), WithJsonSchema({"type": ["boolean", "number", "string"]})
+    Value,
+    PlainValidator(_scalar),
+    PlainSerializer(lambda value: value),
+    WithJsonSchema({"type": ["boolean", "number", "string"]}),
 ]
 Settings = Annotated[dict[Annotated[str, Field(max_length=64)], Scalar], Field(max_length=64)]
 Count = Annotated[int, Field(ge=1, le=2**53)]

@@ -8,8 +8,10 @@ from takt.cycle.requests import RequestDesk
 from takt.drivers.base import Driver
 from takt.drivers.registry import driver_type
 from takt.links.base import Link
+from takt.model.device import Device
 from takt.model.image import Layout
 from takt.model.machine import Machine
+from takt.model.messages import Traffic
 
 
 class _Bus:
@@ -19,6 +21,7 @@ class _Bus:
         self.drivers = drivers
         self.listeners: dict[int, list[Driver]] = defaultdict(list)
         self.reported_fault: str | None = None
+        self.frames_sent = self.frames_received = self.data_bytes = 0
         for driver in drivers:
             driver.meet(drivers)
             for address in driver.addresses:
@@ -36,10 +39,9 @@ class Devices:
         self.drivers: dict[str, Driver] = {}
         self.desks: dict[str, RequestDesk] = {}
         for name, config in machine.devices.items():
-            driver = driver_type(config.driver).for_device(config, config.timing(machine.cycle_ns))
+            driver, self.desks[name] = self._attend(config, machine.cycle_ns)
             driver.inputs_in_use = {i.channel for i in machine.inputs.values() if i.device == name}
             self.drivers[name] = driver
-            self.desks[name] = RequestDesk(config, driver, machine.cycle_ns)
         self._buses = {name: _Bus(name, link, self._on_link(name)) for name, link in links.items()}
         self._unlinked = self._on_link(None)
         self._updates = [
@@ -47,11 +49,16 @@ class Devices:
             for name, driver in self.drivers.items()
         ]
         self._lost: set[str] = set()
+        self._troubled: set[str] = set()
+        self.errors = dict.fromkeys(self.drivers, 0)
+        """How often each has begun to have a problem, silence included."""
 
     def read(self, image: list[float], now_ns: int) -> list[tuple[str, str]]:
         """Returns the devices that have just been lost, each with the cause."""
         for bus in self._buses.values():
             for frame in bus.link.receive(now_ns):
+                bus.frames_received += 1
+                bus.data_bytes += len(frame.data)
                 for driver in bus.listeners.get(frame.address, ()):
                     driver.receive(frame, now_ns)
             if bus.link.fault != bus.reported_fault:
@@ -60,8 +67,12 @@ class Devices:
         for name, slot, driver, desk, has_axis in self._updates:
             driver.update(now_ns)
             desk.update()
+            problem = driver.feedback.problem
+            if (not problem) == (name in self._troubled):
+                self._troubled ^= {name}
+                self.errors[name] += bool(problem)
             # A drive's fault is its motor's. Any other device's concerns its channels.
-            usable = driver.feedback.available and (has_axis or not driver.feedback.problem)
+            usable = driver.feedback.available and (has_axis or not problem)
             if usable != image[slot]:
                 image[slot] = usable
                 if not usable:
@@ -76,6 +87,9 @@ class Devices:
         for bus in self._buses.values():
             frames = [frame for driver in bus.drivers for frame in driver.transmit(now_ns)]
             bus.link.send(frames, now_ns)
+            for frame in frames:
+                bus.frames_sent += 1
+                bus.data_bytes += len(frame.data)
 
     def close(self) -> None:
         for bus in self._buses.values():
@@ -95,6 +109,17 @@ class Devices:
 
     def dropped_frames(self) -> dict[str, int]:
         return {name: bus.link.dropped for name, bus in self._buses.items()}
+
+    def traffic(self) -> dict[str, Traffic]:
+        return {
+            name: Traffic(not bus.link.fault, bus.frames_sent, bus.frames_received, bus.data_bytes)
+            for name, bus in self._buses.items()
+        }
+
+    def _attend(self, config: Device, cycle_ns: int) -> tuple[Driver, RequestDesk]:
+        """A replay has stand-ins for both."""
+        driver = driver_type(config.driver).for_device(config, config.timing(cycle_ns))
+        return driver, RequestDesk(config, driver, cycle_ns)
 
     def _on_link(self, link: str | None) -> list[Driver]:
         return [self.drivers[name] for name, config in self._configs.items() if config.link == link]

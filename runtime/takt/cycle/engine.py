@@ -10,26 +10,33 @@ from takt.cycle.host_port import HostPort
 from takt.cycle.interlocks import Interlocks
 from takt.cycle.journal import Journal
 from takt.cycle.memory import Memory
+from takt.cycle.meters import Meters
 from takt.cycle.operator import Operator
 from takt.cycle.runs import Runs
 from takt.cycle.signals import Signals
 from takt.cycle.triggers import Triggers
+from takt.cycle.witness import Witness
 from takt.ipc.breadcrumb import Breadcrumb
 from takt.ipc.channel import Channel
 from takt.links.base import Link
+from takt.model.drive import Job
 from takt.model.layout import lay_out
 from takt.model.machine import Machine
-from takt.model.messages import Retained, Status
+from takt.model.messages import Input, OperatorCommand, Retained, Start, Status
 
 
 class Engine:
+    """Whatever reaches it from outside is told to its `witness` first."""
+
+    devices_type = Devices
+
     def __init__(self, machine: Machine, links: Mapping[str, Link], *, twins: bool = False) -> None:
         self.machine = machine
         self.layout = layout = lay_out(machine)
         self.image = image = [0.0] * layout.size
         self.journal = journal = Journal()
         self.memory = Memory()
-        self.devices = devices = Devices(machine, layout, links, journal)
+        self.devices = devices = self.devices_type(machine, layout, links, journal)
         self.signals = signals = Signals(machine, layout, devices.drivers, image, twins=twins)
         self.axes = axes = Axes(machine, layout, devices.drivers, image, journal)
         self.triggers = triggers = Triggers(machine, layout, devices.drivers, signals, image)
@@ -37,14 +44,25 @@ class Engine:
         self.commands = commands = Commands(machine, layout, axes, devices, interlocks, triggers)
         self.runs = runs = Runs(axes, signals, triggers, commands, self.memory, journal)
         self.operator = Operator(layout, axes, devices, interlocks, commands, runs, journal)
-        self.ask = self.operator.ask
+        self.meters = Meters(machine, layout, devices, image)
+        self.witness = Witness()
         self._packer = struct.Struct(f"{layout.size}d")
 
     def attach_host(self, channel: Channel, breadcrumb: Breadcrumb) -> None:
+        self.witness.told(Input.HOST)
         timeout_ns = self.machine.program_timeout_ns
         self.runs.host = HostPort(channel, breadcrumb, self.machine.cycle_ns, timeout_ns)
         if self.memory.retained:
             self.runs.host.news.append(Retained(dict(self.memory.retained)))
+
+    def start(self, program: Start) -> None:
+        """Unlike an operator's start, this cannot be refused."""
+        self.witness.told(Input.START, program)
+        self.runs.start(program)
+
+    def ask(self, command: OperatorCommand) -> Job:
+        self.witness.told(Input.OPERATOR, command)
+        return self.operator.ask(command)
 
     def scan(self, now_ns: int) -> None:
         self.read(now_ns)
@@ -53,7 +71,9 @@ class Engine:
     def read(self, now_ns: int) -> None:
         """A scan's first half. Operators' commands go between the halves, on a fresh image."""
         self.journal.now_ns = now_ns
-        for device, cause in self.devices.read(self.image, now_ns):
+        lost = self.devices.read(self.image, now_ns)
+        self.witness.sensed()
+        for device, cause in lost:
             self._lose_outputs(device, cause)
         self.signals.read()
         self.axes.sense(now_ns)
@@ -62,7 +82,7 @@ class Engine:
 
     def act(self, now_ns: int) -> None:
         runs = self.runs
-        runs.take_orders()
+        runs.take_orders(self.witness.told)
         self.operator.watch_jogs(now_ns)
         for axes, cause in self.interlocks.supervise():
             runs.fail_owners(cause, axes)
@@ -73,9 +93,12 @@ class Engine:
         self.devices.write(now_ns)
         if runs.host and runs.host_wants_scan:
             runs.host.offer(now_ns, self.packed_image())
+        self.meters.count()
+        self.witness.acted(now_ns)
 
     def shut_down(self) -> None:
         """End the programs, set the safe outputs, and begin to ramp down and disable."""
+        self.witness.told(Input.SHUT_DOWN)
         self.operator.shutting_down = True
         self.runs.stop_all("stopped, because Takt is shutting down")
         self.signals.make_all_safe()

@@ -11,10 +11,10 @@ _MAX_NEWS_PER_SCAN = 64
 
 
 class HostLostError(Exception):
-    def __init__(self, cause: str, breadcrumb: Breadcrumb) -> None:
+    def __init__(self, cause: str, run: int, line: int) -> None:
         super().__init__(cause)
-        self.run = breadcrumb.run
-        self.line = breadcrumb.line
+        self.run = run
+        self.line = line
 
 
 class HostPort:
@@ -56,4 +56,4 @@ class HostPort:
 
     def _lost(self, cause: str) -> HostLostError:
         self._channel.close()
-        return HostLostError(cause, self._breadcrumb)
+        return HostLostError(cause, self._breadcrumb.run, self._breadcrumb.line)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from takt.cycle import realtime
 from takt.cycle.clock import Clock
 from takt.cycle.engine import Engine
+from takt.cycle.recorder.recorder import Recorder
 from takt.ipc.breadcrumb import Breadcrumb
 from takt.ipc.channel import Channel
 from takt.ipc.child import STOP_SIGNALS, inherit
@@ -21,6 +22,9 @@ from takt.model.messages import Answer, Ask, Control, Outcome, Request, Sample, 
 from takt.model.values import Value
 
 _REPORT_PERIOD_NS = 20_000_000
+_METER_PERIOD_NS = 100_000_000
+_RECORD_BELOW_BACKLOG_BYTES = 1024 * 1024
+"""A service that lags gets a gap in its recording, which leaves room for what matters more."""
 _LINGER_NS = 50_000_000
 """Scanning goes on this long after the last drive is off, so that a lost frame is sent again."""
 _FAREWELL_S = 2.0
@@ -34,13 +38,17 @@ class Setup(NamedTuple):
 
 
 class _Loop:
-    def __init__(self, engine: Engine, service: Channel, handover: socket.socket) -> None:
+    def __init__(
+        self, engine: Engine, recorder: Recorder, service: Channel, handover: socket.socket
+    ) -> None:
         self._engine = engine
+        self._recorder = recorder
         self._service = service
         self._handover = handover
         self._clock = Clock(engine.machine.cycle_ns)
         self._outbox: list[object] = []
         self._report_due_ns = 0
+        self._meters_due_ns = 0
         self._tracing = False
         self._stop_asked = False
         self._stopping = False
@@ -60,6 +68,11 @@ class _Loop:
         self._report()
         self._service.drain(_FAREWELL_S)
 
+    def report_crash(self) -> None:
+        """Hand over the scan that failed, without waiting and without asking the engine."""
+        self._recorder.end_row(self._engine.journal.now_ns)
+        self._service.send([self._recorder.take(), *self._engine.journal.take()])
+
     def _scan(self, now_ns: int) -> None:
         engine = self._engine
         engine.read(now_ns)
@@ -73,6 +86,9 @@ class _Loop:
 
         if self._tracing:
             self._outbox.append(Sample(now_ns, engine.packed_image()))
+        if now_ns >= self._meters_due_ns:
+            self._meters_due_ns = now_ns + _METER_PERIOD_NS
+            self._outbox.append(engine.meters.read(now_ns))
         if now_ns >= self._report_due_ns:
             self._report_due_ns = now_ns + _REPORT_PERIOD_NS
             if engine.runs.host is None:
@@ -84,7 +100,7 @@ class _Loop:
     def _serve(self, request: Request) -> None:
         match request:
             case Start() if not self._stopping:
-                self._engine.runs.start(request)
+                self._engine.start(request)
             case Ask(ticket, command, wait):
                 job = self._engine.ask(command)
                 if wait:
@@ -123,6 +139,9 @@ class _Loop:
         )
         memory, dropped = self._engine.memory, self._service.dropped
         changes = memory.take_changes()
+        recorded = self._recorder.take()
+        if self._service.backlog < _RECORD_BELOW_BACKLOG_BYTES:
+            self._outbox.append(recorded)
         self._service.send([*self._engine.journal.take(), *changes, *self._outbox, snapshot])
         if self._service.dropped != dropped:
             for lost in changes:
@@ -138,15 +157,20 @@ def main(build: Callable[[Machine], Engine]) -> None:
     handover.setblocking(False)
     engine = build(machine)
     engine.memory.retained |= retained or {}
+    recorder = Recorder(engine)
     try:
         realtime.freeze_heap()
         if warning := realtime.go_realtime(machine.realtime):
             engine.journal.warning(warning)
-        loop = _Loop(engine, Channel(service_socket), handover)
+        loop = _Loop(engine, recorder, Channel(service_socket), handover)
         for number in STOP_SIGNALS:
             signal.signal(number, loop.ask_to_stop)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
-        loop.run()
+        try:
+            loop.run()
+        except Exception:
+            loop.report_crash()
+            raise
     finally:
         engine.devices.close()
 

@@ -1,8 +1,7 @@
 """The running programs as the cycle sees them: what each owns, and what its end sets off."""
 
-import itertools
 from collections import deque
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -16,7 +15,7 @@ from takt.cycle.triggers import Triggers
 from takt.model import messages
 from takt.model.drive import Job
 from takt.model.errors import Problem, RefusedError
-from takt.model.messages import Outcome, RunStatus, Severity, Start
+from takt.model.messages import Input, Outcome, RunStatus, Severity, Start
 from takt.model.retained import check_retained
 from takt.model.values import Value
 from takt.motion.core import Activity, Alarm
@@ -73,7 +72,7 @@ class Runs:
         self._commands = commands
         self._memory = memory
         self._journal = journal
-        self._numbers = itertools.count(1)
+        self._started = 0
         self._running: dict[int, _Run] = {}
         self._ended: deque[RunStatus] = deque(maxlen=_ENDED_RUNS_KEPT)
 
@@ -93,7 +92,8 @@ class Runs:
                 raise RefusedError(f"axis {min(taken)} belongs to {run.file}")
 
     def start(self, request: Start) -> _Run:
-        run = _Run(next(self._numbers), request.file, request.version, self._journal.now_ns)
+        self._started += 1
+        run = _Run(self._started, request.file, request.version, self._journal.now_ns)
         self._running[run.number] = run
         if self.host is None:
             self._end(run, Outcome.FAILED, "there is no program host to run it")
@@ -136,12 +136,15 @@ class Runs:
             if axis in run.axes and not alarm.heard and alarm.origin not in run.axes:
                 self._end(run, Outcome.FAILED, alarm.text)
 
-    def take_orders(self) -> None:
+    def take_orders(self, tell: Callable[[Input, object], None]) -> None:
         try:
             orders = self.host.collect() if self.host else ()
         except HostLostError as loss:
+            tell(Input.HOST_LOST, [str(loss), loss.run, loss.line])
             self._lose_host(loss)
             return
+        if orders:
+            tell(Input.ORDERS, orders)
         for order in orders:
             if isinstance(order, messages.Retained):
                 self._memory.retain(order.changes)

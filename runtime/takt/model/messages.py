@@ -1,5 +1,6 @@
 """Everything that one process says to another. No other class can cross a channel."""
 
+from collections.abc import Mapping
 from enum import StrEnum
 from typing import Any, NamedTuple
 
@@ -228,6 +229,49 @@ class Sample(NamedTuple):
 
     now_ns: int
     image: bytes
+
+
+class Input(_Word):
+    """What the flight recorder notes beside its rows."""
+
+    DEVICE = "device"
+    START = "start"
+    OPERATOR = "operator"
+    ORDERS = "orders"
+    SHUT_DOWN = "shut_down"
+    HOST = "host"
+    HOST_LOST = "host_lost"
+    STATE = "state"
+    """A part of the engine's state before that scan."""
+    CHECKPOINT = "checkpoint"
+    """All parts of that state have been given."""
+    EVENT = "event"
+
+
+Entry = tuple[int, str, Any]
+"""The number of a scan, the value of an Input, and its content."""
+
+
+class Recorded(NamedTuple):
+    """The scans since the last report."""
+
+    rows: bytes
+    entries: list[Entry]
+
+
+class Traffic(NamedTuple):
+    up: bool
+    frames_sent: int
+    frames_received: int
+    data_bytes: int
+    """In both directions."""
+
+
+class Metered(NamedTuple):
+    travel: Mapping[str, float]
+    sample_age_ns: Mapping[str, int]
+    device_errors: Mapping[str, int]
+    links: Mapping[str, Traffic]
 
 
 class RunStatus(NamedTuple):

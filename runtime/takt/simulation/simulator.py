@@ -88,7 +88,7 @@ class Simulator:
             self._act_on_devices(cue)
         engine.read(self._now_ns)
         for program in programs:
-            engine.runs.start(program)
+            engine.start(program)
         for cue in cues:
             if cue.operator:
                 engine.ask(cue.operator)

@@ -1,0 +1,132 @@
+"""Notes what the engine is given and what it gives, until the next report takes that away."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from takt.cycle.engine import Engine
+from takt.cycle.recorder.checkpoint import Checkpoints, Part
+from takt.cycle.recorder.plain import NotPlainError
+from takt.cycle.recorder.rows import DeviceState, RowFormat
+from takt.cycle.witness import Witness
+from takt.model.drive import Demand, DriveMotion, Feedback, Request
+from takt.model.messages import Entry, Input, Recorded
+
+_CHECKPOINT_PERIOD_NS = 1_000_000_000
+
+
+class Recorder(Witness):
+    """Make it before the engine has scanned or got a host."""
+
+    def __init__(self, engine: Engine) -> None:
+        machine, drivers, desks = engine.machine, engine.devices.drivers, engine.devices.desks
+        self._pack = RowFormat(machine, engine.layout).struct.pack
+        self._image = engine.image
+        self._devices = [
+            (name, driver.feedback, driver.demand, desks[name]._waiting)
+            for name, driver in drivers.items()
+        ]
+        self._demands = [driver.demand for driver in drivers.values()]
+        self._channels = [(drivers[i.device].channels, i.channel) for i in machine.inputs.values()]
+        self._checkpoints = Checkpoints(engine)
+        self._states: dict[str, tuple[Any, ...]] = {}
+        self._described: dict[str, list[Any]] = {}
+        self._sensed: list[float] | None = None
+        self._scan = 0
+        self._rows = bytearray()
+        self._entries: list[Entry] = []
+        self._parts: Iterator[Part] | None = None
+        self._noted_scan = 0
+        self._note_due_ns: int | None = None
+        engine.witness = self
+
+    def sensed(self) -> None:
+        numbers: list[float] = []
+        states = self._states
+        for name, feedback, demand, requests in self._devices:
+            velocity, motion = feedback.velocity, demand.motion
+            measured = 0.0 if velocity is None else velocity
+            numbers += feedback.position, int(feedback.sampled_ns), measured
+            state = (
+                feedback.online,
+                feedback.fault,
+                feedback.power,
+                velocity is None,
+                feedback.origin_lost,
+                feedback.set_up,
+                feedback.setup_fault,
+                feedback.link_fault,
+                demand.reset,
+                demand.retry_setup,
+                demand.power,
+                tuple(requests) if requests else None,
+                motion and (motion, motion.stop_deceleration, _progress(motion)),
+            )
+            if state != states.get(name):
+                states[name] = state
+                self._described[name] = described = list(_describe(feedback, demand, requests))
+                self.told(Input.DEVICE, {name: described})
+        for channels, channel in self._channels:
+            numbers.append(channels.get(channel, 0.0))
+        self._sensed = numbers
+
+    def told(self, kind: Input, content: object = None) -> None:
+        self._entries.append((self._scan, kind.value, content))
+
+    def acted(self, now_ns: int) -> None:
+        self.end_row(now_ns)
+        try:
+            if self._parts:
+                self._go_on_noting(self._parts)
+            elif self._note_due_ns is None:
+                self._note_due_ns = now_ns + _CHECKPOINT_PERIOD_NS
+            elif now_ns >= self._note_due_ns and self._checkpoints.possible:
+                self._note_due_ns = now_ns + _CHECKPOINT_PERIOD_NS
+                self._parts, self._noted_scan = self._checkpoints.note(), self._scan
+                self.told(Input.DEVICE, self._described.copy())  # A replay needs them all.
+        except NotPlainError:
+            self._parts = None
+
+    def end_row(self, now_ns: int) -> None:
+        """Also for a scan that an exception has cut short, so that a replay can repeat that."""
+        if self._sensed is not None:
+            demands = [demand.position for demand in self._demands]
+            self._rows += self._pack(self._scan, now_ns, *self._image, *demands, *self._sensed)
+            self._sensed = None
+            self._scan += 1
+
+    def take(self) -> Recorded:
+        taken = Recorded(bytes(self._rows), self._entries)
+        self._rows.clear()
+        self._entries = []
+        return taken
+
+    def _go_on_noting(self, parts: Iterator[Part]) -> None:
+        if part := next(parts, None):
+            self._entries.append((self._noted_scan, Input.STATE.value, list(part)))
+        else:
+            self._entries.append((self._noted_scan, Input.CHECKPOINT.value, None))
+            self._parts = None
+
+
+def _progress(motion: DriveMotion) -> tuple[str, str, bool, bool, float | None]:
+    return motion.outcome, motion.error, motion.reached, motion.approaching, motion.rests_at
+
+
+def _describe(feedback: Feedback, demand: Demand, requests: Iterable[Request]) -> DeviceState:
+    motion = demand.motion
+    return DeviceState(
+        feedback.online,
+        feedback.fault,
+        feedback.power.name,
+        feedback.velocity is not None,
+        feedback.origin_lost,
+        feedback.set_up,
+        feedback.setup_fault,
+        feedback.link_fault,
+        demand.reset,
+        demand.retry_setup,
+        [(request.verb.value, str(request.name)) for request in requests],
+        _progress(motion) if motion else None,
+        demand.power.name,
+        (motion.name, dict(motion.arguments), motion.stop_deceleration) if motion else None,
+    )

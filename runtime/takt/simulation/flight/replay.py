@@ -1,0 +1,183 @@
+"""Runs a recording's inputs through the engine again, and compares what comes out."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from importlib.metadata import version
+from itertools import pairwise
+from typing import Any, NamedTuple, cast
+
+from takt.cycle.host_port import HostLostError
+from takt.cycle.recorder.checkpoint import Checkpoints
+from takt.cycle.recorder.plain import from_plain
+from takt.cycle.recorder.rows import DeviceState, RowFormat
+from takt.model.image import AXIS_STATES, Image
+from takt.model.machine import Machine
+from takt.model.messages import Input
+from takt.simulation.flight.recording import Recording
+from takt.simulation.flight.stand_ins import RecordedDriver, RecordedHost, ReplayEngine
+
+
+class NotReplayableError(Exception):
+    """Its text reads on from "cannot be replayed:"."""
+
+
+class Difference(NamedTuple):
+    signal: str
+    recorded: object
+    replayed: object
+
+
+class Verdict(NamedTuple):
+    first_scan: int
+    last_scan: int
+    """The one with the differences, if there are any."""
+    differences: list[Difference]
+    """Setpoints come first."""
+
+
+def possible_starts(recording: Recording) -> list[int]:
+    """The scans from which it can be replayed to its end. Raises if there is none."""
+    scans = list(recording.times_ns)
+    gaps = [after for before, after in pairwise(scans) if after != before + 1]
+    unbroken_from = gaps[-1] if gaps else scans[0]
+    noted = [scan for scan, kind, _ in recording.entries if kind is Input.CHECKPOINT]
+    # A start needs the image that the scan before it has left.
+    starts = [0] * (unbroken_from == 0) + [s for s in noted if unbroken_from < s <= scans[-1]]
+    if starts:
+        return starts
+    since = f"{recording.seconds(recording.times_ns[unbroken_from]):.3f} s"
+    if gaps:
+        raise NotReplayableError(
+            f"scans are missing before {since}, because the service was held up, and the axes "
+            f"were never all at rest and uncoupled after that"
+        )
+    raise NotReplayableError(
+        "a replay begins with all axes at rest and uncoupled, and the last such moment "
+        "was further back than the recorder can hold"
+    )
+
+
+class Replay:
+    def __init__(self, recording: Recording, machine: Machine, *, changed: bool = False) -> None:
+        """`changed` says that the machine file is not the recording's own."""
+        self.engine = engine = ReplayEngine(machine, {}, twins=recording.header.twins)
+        self.on_scan: Callable[[int, Image], None] = lambda *_: None
+        self._recording = recording
+        self._changed = changed
+        self._format = RowFormat(machine, engine.layout)
+        self._drivers = cast(dict[str, RecordedDriver], engine.devices.drivers)
+        self._states: dict[str, DeviceState] = {}
+        self._entries: dict[int, list[tuple[Input, Any]]] = defaultdict(list)
+        for scan, kind, content in recording.entries:
+            self._entries[scan].append((kind, content))
+        self._places = self._find_columns()
+
+    def run(self, start: int) -> Verdict:
+        """Once only, from one of `possible_starts`."""
+        scan = start
+        for row in self._rows():
+            scan = row[0]
+            try:
+                if scan == start - 1:
+                    self._restore(start, row)
+                elif scan >= start and (differences := self._scan(row)):
+                    return Verdict(start, scan, differences)
+            except Exception as error:  # From a crash that repeats, or a file that was edited.
+                raise NotReplayableError(self._explain(error, row[1])) from error
+        return Verdict(start, scan, [])
+
+    def _find_columns(self) -> list[int]:
+        """By name, so that the order in the machine file may differ."""
+        recorded = {name: index for index, name in enumerate(self._recording.header.columns)}
+        if missing := [name for name in self._format.columns if name not in recorded]:
+            raise NotReplayableError(f"it has no {missing[0]}, which this machine needs")
+        return [recorded[name] for name in self._format.columns]
+
+    def _rows(self) -> Iterator[list[Any]]:
+        for row in self._recording.rows():
+            yield [row[place] for place in self._places]
+
+    def _restore(self, start: int, row_before: Sequence[Any]) -> None:
+        engine = self.engine
+        parts = dict(content for kind, content in self._entries[start] if kind is Input.STATE)
+        Checkpoints(engine).restore(parts)
+        engine.image[:] = row_before[self._format.image]
+        engine.runs.host = RecordedHost() if parts["host"]["present"] else None
+        if self._changed:
+            for axis in engine.axes.values():
+                axis.refresh_ceiling()
+
+    def _scan(self, row: Sequence[Any]) -> list[Difference]:
+        engine, now_ns, count = self.engine, row[1], len(self._format.results)
+        told = [
+            (kind, from_plain(content, engine.axes))
+            for kind, content in self._entries.get(row[0], ())
+            if kind not in (Input.STATE, Input.EVENT)
+        ]
+        for kind, content in told:
+            if kind is Input.DEVICE:
+                self._states |= {name: DeviceState(*state) for name, state in content.items()}
+        if differences := list(self._compare_demands()):
+            return differences
+        self._repeat_devices(iter(row[2 + count :]))
+        engine.read(now_ns)
+        for kind, content in told:
+            self._carry_out(kind, content)
+        engine.act(now_ns)
+        engine.journal.take()
+        self.on_scan(now_ns, engine.image)
+        demands = [driver.demand.position for driver in self._drivers.values()]
+        return self._compare(row[2 : 2 + count], [*engine.image, *demands])
+
+    def _repeat_devices(self, numbers: Iterator[Any]) -> None:
+        for name, driver in self._drivers.items():
+            driver.repeat(self._states[name], next(numbers), next(numbers), next(numbers))
+        for source in self.engine.machine.inputs.values():
+            self._drivers[source.device].channels[source.channel] = next(numbers)
+
+    def _carry_out(self, kind: Input, content: Any) -> None:
+        engine = self.engine
+        match kind:
+            case Input.START:
+                engine.start(content)
+            case Input.OPERATOR:
+                engine.ask(content)
+            case Input.SHUT_DOWN:
+                engine.shut_down()
+            case Input.HOST:
+                engine.runs.host = RecordedHost()
+            case Input.ORDERS | Input.HOST_LOST:
+                host = cast(RecordedHost, engine.runs.host)
+                host.answer = content if kind is Input.ORDERS else HostLostError(*content)
+
+    def _compare_demands(self) -> Iterator[Difference]:
+        """A drive that runs its own profiles gets these in place of setpoints."""
+        for name, driver in self._drivers.items():
+            state, power, motion = self._states[name], driver.demand.power, driver.demand.motion
+            if power.name != state.demanded_power:
+                yield Difference(f"device.{name}.power", state.demanded_power, power.name)
+            order = motion and (motion.name, motion.arguments, motion.stop_deceleration)
+            if order != state.demanded_motion:
+                yield Difference(f"device.{name}.motion", state.demanded_motion, order)
+
+    def _compare(self, recorded: Sequence[float], replayed: Sequence[float]) -> list[Difference]:
+        if recorded == replayed:
+            return []
+        differences = [
+            Difference(name, *(_readable(name, value) for value in (then, now)))
+            for name, then, now in zip(self._format.results, recorded, replayed, strict=True)
+            if then != now and not (math.isnan(then) and math.isnan(now))
+        ]
+        return sorted(differences, key=lambda each: not each.signal.endswith(".setpoint"))
+
+    def _explain(self, error: Exception, now_ns: int) -> str:
+        cause = f"at {self._recording.seconds(now_ns):.3f} s the engine fails with {error!r}"
+        if (release := self._recording.header.release) != version("takt-motion"):
+            cause += f"; use Takt {release}, which made it"
+        return cause
+
+
+def _readable(name: str, value: float) -> object:
+    is_state = name.endswith(".state") and not name.startswith(("input.", "output."))
+    return AXIS_STATES[int(value)] if is_state and 0 <= value < len(AXIS_STATES) else float(value)

@@ -1,0 +1,126 @@
+"""A replay repeats a run bit for bit, from every moment at which it can begin."""
+
+import dataclasses
+
+import pytest
+
+from takt.cycle.recorder.rows import DeviceState
+from takt.model.drive import Feedback
+from takt.model.messages import Jog, ManualCommand, Operate, Override
+from takt.simulation.flight.replay import NotReplayableError, possible_starts
+from takt.simulation.flight.ring import KEPT_NS
+from tests.recorder.rig import Flight
+from tests.support import ROOT, motor_table, table
+
+COUPLED = """
+    local x, y, xy = axis.x, axis.y, group.xy
+    x:enable(); y:enable()
+    x:move_to(7); x:set_position(-3); xy:override(0.7)
+    x:cam_switch("clamp", 5, 15)
+    sleep(0.8)
+    y:gear_in(x, {ratio = -1.5}); x:move_to(20); y:gear_out()
+    sleep(0.5)
+    y:cam_in(x, {points = {{0, 0}, {10, 4}, {20, 0}}, periodic = true, relative = true})
+    x:move_by(-20); y:cam_out()
+    sleep(0.5)
+    xy:line_to({x = 20, y = 0}, {tolerance = 0.5, wait = false})
+    xy:arc_to({x = 0, y = 20}, {center = {x = 0, y = 0}, direction = "ccw"})
+"""
+
+
+def test_moves_gears_cams_and_paths(tmp_path):
+    machine = motor_table(cycle_ms=4) | {"groups": {"xy": {"axes": ["x", "y"]}}}
+    machine["axes"]["y"]["backlash"] = 0.2
+    flight = Flight(tmp_path, machine, COUPLED)
+    assert flight.said[-1].endswith("done")
+    flight.assert_replays(4)
+
+
+def test_a_gantry(tmp_path):
+    machine = table(cycle_ms=4)
+    machine["devices"]["second"] = {"driver": "virtual"}
+    machine["axes"]["x"]["gantry"] = {"device": "second", "skew": 1}
+    program = "axis.x:enable(); axis.x:move_to(9); sleep(1); axis.x:move_to(-5)"
+    flight = Flight(tmp_path, machine, program, [{"at": 1.4, "device": "second", "fault": "jam"}])
+    assert "askew" in " ".join(flight.said)
+    flight.assert_replays(2)
+
+
+def test_interlocks_faults_and_an_operator(tmp_path):
+    def ask(*commands):
+        return lambda engine: [engine.ask(command) for command in commands]
+
+    move = ManualCommand("y", "move_by", {"distance": 30.0})
+    cues = [
+        {"at": 0.3, "set": {"door_closed": False}},
+        {"at": 0.6, "set": {"door_closed": True}},
+        {"at": 3.2, "device": "dx", "fault": "silent"},
+    ]
+    script = {
+        0.7: ask(Override(0.5)),
+        1.2: ask(move),  # Refused, as a replay from the state at 1 s must know.
+        1.3: ask(Operate.RESET, move),
+        1.5: ask(Operate.HOLD),
+        1.7: ask(Operate.RESUME),
+        3.0: ask(Jog("x", 40.0)),
+        3.8: lambda engine: engine.shut_down(),
+    }
+    program = "axis.x:enable(); axis.y:enable(); output.clamp = true; axis.x:move_to(100)"
+    flight = Flight(tmp_path, motor_table(cycle_ms=4), program, cues, script, seconds=4.5)
+    assert flight.engine.axes["y"].position == pytest.approx(30)
+    assert "has not answered" in flight.engine.axes["x"].fault
+    flight.assert_replays(4)
+
+
+def test_a_program_host_that_is_lost(tmp_path):
+    program = "axis.x:enable(); sleep(1.1); axis.x:move_to(100)"
+    script = {1.4: lambda engine: engine.runs.host._channel._socket.shutdown(2)}
+    flight = Flight(tmp_path, table(cycle_ms=4), program, script=script)
+    assert "host died" in flight.said[-1]
+    flight.assert_replays(2)
+
+
+def test_drives_of_all_five_families_with_their_own_homing_and_profiles(tmp_path):
+    program = (ROOT / "programs/five_vendors.lua").read_text().replace("or 2", "or 1")
+    flight = Flight(tmp_path, ROOT / "config/five_vendors.yaml", program)
+    assert flight.said[-1].endswith("done")
+    flight.assert_replays(3, which=slice(1, 2))
+
+
+def test_all_of_a_drives_feedback_is_recorded():
+    in_rows, only_for_shutdown = {"position", "sampled_ns", "velocity"}, {"unconfirmed"}
+    fields = {field.name for field in dataclasses.fields(Feedback)}
+    assert fields - set(DeviceState._fields) == in_rows | only_for_shutdown
+
+
+ENDLESS = "axis.x:enable(); sleep(2.5); axis.x:move_velocity(5); sleep(20)"
+
+
+def test_the_ring_reaches_back_to_the_last_rest(tmp_path):
+    flight = Flight(tmp_path, table(cycle_ms=20), ENDLESS)
+    assert min(flight.recording.times_ns.values()) / 1e9 == pytest.approx(2, abs=0.3)
+    flight.assert_replays(1)
+
+
+def test_at_rest_the_ring_keeps_little_more_than_its_seconds(tmp_path):
+    times = Flight(tmp_path, table(cycle_ms=50), "sleep(30)").recording.times_ns.values()
+    assert KEPT_NS <= max(times) - min(times) < KEPT_NS + 3e9
+
+
+def test_a_rest_that_is_too_long_ago_is_given_up_and_the_signals_stay(tmp_path):
+    flight = Flight(tmp_path, table(cycle_ms=20), ENDLESS, max_bytes=300_000)
+    times = flight.recording.times_ns.values()
+    assert KEPT_NS <= max(times) - min(times) < KEPT_NS + 1e9
+    assert flight.ring.size_bytes <= 300_000
+    with pytest.raises(NotReplayableError, match="further back than the recorder can hold"):
+        possible_starts(flight.recording)
+
+
+def test_after_a_gap_a_replay_begins_at_the_next_rest(tmp_path):
+    program = "axis.x:enable(); axis.x:move_to(50); sleep(1); axis.x:move_to(0)"
+    flight = Flight(tmp_path, table(cycle_ms=4), program, lose=[(0.2, 0.4)])
+    assert 0 not in possible_starts(flight.recording)
+    flight.assert_replays(1)
+    flight = Flight(tmp_path, table(cycle_ms=4), program, lose=[(1.8, 1.9)])
+    with pytest.raises(NotReplayableError, match=r"scans are missing before 1\.88"):
+        possible_starts(flight.recording)

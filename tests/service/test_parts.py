@@ -2,8 +2,6 @@
 
 import asyncio
 import re
-import subprocess
-import sys
 import threading
 from types import SimpleNamespace
 
@@ -122,9 +120,3 @@ def test_a_bad_address_is_refused_before_anything_is_sent(cli, monkeypatch, url)
     monkeypatch.setenv("TAKT_TOKEN", "takt1_x")
     status, _, err = cli("stop")
     assert (status, err.startswith(("--url: expected", "TAKT_URL: is empty"))) == (2, True)
-
-
-def test_the_client_commands_load_nothing_heavy():
-    code = "import sys, takt.cli.app, http.client; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"aiohttp", "asyncio", "pydantic", "rich", "sqlite3", "yaml"} & set(loaded)

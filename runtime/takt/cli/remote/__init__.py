@@ -3,13 +3,13 @@
 They are declared as they are imported, so these modules import nothing heavy at the top.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import typer
 
 from takt.cli.arguments import Panel
 from takt.cli.remote import axes, devices, machine, programs, runs, token, watch
-from takt.cli.remote.declare import remote
+from takt.cli.remote.declare import remote, run_plainly
 from takt.cli.remote.options import SIGNED_NUMBERS
 
 _Commands = tuple[Callable[..., None], ...]
@@ -28,6 +28,19 @@ _PROGRAMS: _Commands = (
     *(programs.list_, programs.versions, programs.show, programs.diff),
     *(programs.rollback, programs.delete, programs.erase, programs.boot),
 )
+_URGENT: dict[str, Callable[..., None]] = {
+    "status": watch.status,
+    "stop": machine.stop,
+    "hold": machine.hold,
+}
+
+
+def take_shortcut(arguments: Sequence[str]) -> None:
+    """Run a bare status, stop or hold, and exit. To parse anything, Typer first loads Pydantic."""
+    match arguments:
+        case [name] | [name, "--json"] if name in _URGENT:
+            run_plainly(_URGENT[name], as_json=len(arguments) > 1)
+            raise SystemExit(0)
 
 
 def register(app: typer.Typer) -> None:

@@ -46,9 +46,15 @@ def remote(command: Callable[..., None]) -> Callable[..., None]:
             command(_connect(**{name: arguments.pop(name) for name in _SHARED}), **arguments)
         except DaemonError as error:
             print(error, file=sys.stderr)
-            raise typer.Exit(error.exit_status) from None
+            sys.exit(error.exit_status)
 
     parameters = [*list(inspect.signature(command).parameters.values())[1:], *_SHARED.values()]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {each.name: each.annotation for each in parameters}
     return run
+
+
+def run_plainly(command: Callable[..., None], *, as_json: bool) -> None:
+    """As the parser would, given no other option."""
+    url, ca = os.environ.get("TAKT_URL") or DEFAULT_URL, os.environ.get("TAKT_CA")
+    remote(command)(as_json=as_json, url=url, token_file=None, ca=Path(ca) if ca else None)

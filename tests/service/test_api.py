@@ -10,6 +10,8 @@ import pty
 import re
 import signal
 import socket
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlsplit
 
@@ -239,6 +241,16 @@ def test_device_parameters(live, cli):
     assert cli("call", "dx", "store_gains")[1] == "done\n"
     assert "only a program may" in cli("call", "dx", "speed", "velocity=10")[2]
     assert "did you mean 'temperature'?" in cli("parameter", "dx", "temperatur")[2]
+
+
+def test_a_bare_status_loads_nothing_heavy(live):
+    code = (
+        "import atexit, sys, takt.cli.app; atexit.register(lambda: print(*sys.modules)); "
+        "takt.cli.remote.take_shortcut(['status'])"
+    )
+    words = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert (words[0], "http.client" in words) == ("table:", True)
+    assert not {"aiohttp", "asyncio", "pydantic", "rich", "sqlite3", "yaml"} & set(words)
 
 
 def test_streams(live):

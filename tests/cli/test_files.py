@@ -86,15 +86,17 @@ def test_every_way_to_save_and_spell_gives_the_same_run(play):
     assert [line.partition(" s  ")[2] for line in lines[:2]] == ["Öl 10", "Größe 2.5"]
     assert lines[2] == "x: 10.000 µm, standstill"
 
-    for encoding in ("utf-8-sig", "utf-16", "cp1252"):
-        assert play(save=lambda text, e=encoding: text.replace("\n", "\r\n").encode(e)) == clean
-    assert play(rename=lambda name: name.replace("yaml", "yml").upper()) == clean
+    def on_windows(encoding):
+        return lambda text: text.replace("\n", "\r\n").encode(encoding)
+
+    assert play([], on_windows("utf-16"), lambda n: n.replace("yaml", "yml").upper()) == clean
     numbers = [(name, "1000", "1e3") for name in FILES if name != "cam.csv"]
     numbers += [(name, " 10\n", " 010\n") for name in ("m.yaml", "p.yaml", "s.yaml")]
-    assert play([*numbers, ("p.lua", ".. 10", ".. 010"), ("cam.csv", "10,", "010,")]) == clean
+    numbers += [("p.lua", ".. 10", ".. 010"), ("cam.csv", "10,", "010,")]
+    assert play(numbers, on_windows("utf-8-sig")) == clean
     quoted = [(name, " 10\n", ' "10"\n') for name in ("m.yaml", "p.yaml", "s.yaml")]
     sheet = 'Kurve für y;\n\nMaster;Folger\n0;0\n;\n"5";1,25\n1e1;2,5\n\n'
-    assert play([*quoted, ("cam.csv", FILES["cam.csv"], sheet)]) == clean
+    assert play([*quoted, ("cam.csv", FILES["cam.csv"], sheet)], on_windows("cp1252")) == clean
 
 
 @pytest.mark.parametrize(

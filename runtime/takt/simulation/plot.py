@@ -138,6 +138,8 @@ class Plot:
         panel.plot(*start, "o", color="C2", label="start")
         units = [self._machine.axes[name].unit for name in (across, up)]
         panel.set(xlabel=f"{across} ({units[0]})", ylabel=f"{up} ({units[1]})", title="path")
+        panel.set_box_aspect(1)
+        panel.set_anchor("N")
         if units[0] == units[1]:
             panel.set_aspect("equal", adjustable="datalim")
         panel.legend(loc="upper right")

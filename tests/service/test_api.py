@@ -238,6 +238,9 @@ def test_device_parameters(live, cli):
     assert re.fullmatch(r"[\d.]+ °C\n", cli("parameter", "dx", "temperature")[1])
     assert cli("parameter", "dx", "speed_kp", "0.5")[1] == "speed_kp is written\n"
     assert cli("parameter", "dx", "speed_kp")[1] == "0.5\n"
+    live.ok("POST", "axes/x/enable")
+    assert "while the axis is disabled" in cli("call", "dx", "store_gains")[2]
+    live.ok("POST", "axes/x/disable")
     assert cli("call", "dx", "store_gains")[1] == "done\n"
     assert "only a program may" in cli("call", "dx", "speed", "velocity=10")[2]
     assert "did you mean 'temperature'?" in cli("parameter", "dx", "temperatur")[2]

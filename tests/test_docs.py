@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import yaml
 
 from takt.scripting.reference import reference_page
 from tests.support import ROOT
@@ -51,6 +52,13 @@ def test_the_example_programs_run(sim, language):
     program = blocks("docs/programs.md", language)[0]
     run = sim(machine=DEMO_MACHINE, **{f"p_{language}": program})
     assert (run.status, run.moved) == (0, True)
+
+
+@pytest.mark.parametrize("page", ["groups", "couplings"])
+def test_the_examples_of_axes_that_move_together_run(sim, page):
+    machine = yaml.safe_load(DEMO_MACHINE) | {"groups": {"xy": {"axes": ["x", "y"]}}}
+    run = sim(machine=machine, p_lua=blocks(f"docs/{page}.md", "lua")[0])
+    assert (run.status, run.moved) == (0, True), run.err
 
 
 def test_the_example_scenario_plays(sim):

@@ -138,3 +138,13 @@ def test_an_interlock_can_watch_a_motors_temperature(sim):
     machine["inputs"]["heat"] = {"device": "dx", "channel": "temperature", "initial": 45}
     run = sim(machine=machine, scenario=[{"at": 0.6, "set": {"heat": 85}}], p_lua=MOVE)
     assert (run.phases("input.heat"), run["x.state"][-1]) == ([45, 85], "disabled")
+
+
+@pytest.mark.parametrize(
+    ("require", "status"), [("y.position < 5", 1), ("not y.homed or y.position < 5", 0)]
+)
+def test_the_position_of_an_unhomed_axis_is_not_trusted_unless_that_is_asked(sim, require, status):
+    machine = table(interlocks=[{"name": "clear", "require": require, "action": "stop"}])
+    machine["axes"]["y"]["homing"] = {"method": "here"}
+    run = sim(machine=machine, p_lua="axis.x:enable(); axis.x:move_to(1)")
+    assert (run.status, "y is in doubt until it is homed" in run.err) == (status, bool(status))

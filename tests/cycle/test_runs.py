@@ -126,3 +126,19 @@ def test_signals_are_scaled_and_inverted(sim):
     run = sim(machine=machine, p_lua="output.flow = 9; output.clamp = true; sleep(0.01)")
     assert (run["input.raw_flow"][-1], run["input.percent"][-1]) == (4, 35)
     assert run.phases("input.raw_clamp") == [1, 0]
+
+
+@pytest.mark.parametrize("fault", ["silent", "error"])
+def test_a_lost_device_ends_the_owners_of_its_outputs_which_come_back_safe(sim, fault):
+    scenario = [
+        {"at": 0.1, "device": "io", "fault": fault},
+        {"at": 0.3, "device": "io", "fault": "none"},
+    ]
+    late = "sleep(0.2); output.flow = 1; sleep(1)"
+    run = sim(
+        scenario=scenario, a_lua="output.clamp = true; sleep(1)", b_lua=late, c_lua="sleep(0.4)"
+    )
+    assert "a.lua:1: output clamp is lost: io " in run.err
+    assert "b.lua:1: output flow cannot be set" in run.err
+    assert "device io works again" in run.out
+    assert (run.phases("output.clamp"), run.phases("output.flow")) == ([0, 1, 0], [0])

@@ -1,10 +1,12 @@
 import codecs
+import re
 
 import pytest
 
 from takt.drivers.registry import families
 from takt.model.errors import InputError
 from takt.model.machine_file import load_machine
+from tests.support import table
 
 MACHINE = """\
 version: 1
@@ -179,3 +181,31 @@ def test_defaults_suit_the_cycle(load):
     machine = load(MACHINE.replace("cycle_ms: 2", "cycle_ms: 100"))
     assert machine.devices["m1"].timing(machine.cycle_ns) == (100_000_000, 500_000_000)
     assert machine.program_timeout_ns == 200_000_000
+
+
+SWITCH = {"method": "switch", "switch": "part"}
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"modulo": 360}, "has no limits.min"),
+        ({"backlash": -1}, "backlash: must be greater than or equal to 0"),
+        ({"homing": {"method": "switch"}}, "method switch needs 'switch'"),
+        ({"homing": {"switch": "part"}}, "'switch' has no use in method none"),
+        ({"homing": SWITCH | {"switch": "prat"}}, "did you mean 'part'?"),
+        ({"homing": SWITCH | {"velocity": 101}}, "above limits.velocity"),
+        ({"homing": SWITCH, "limits": {"velocity": 1, "acceleration": 1}}, "needs max_distance"),
+        ({"homing": {"method": "hard_stop", "threshold": 2}, "following_error": 1}, "fault first"),
+        ({"limit_switches": {"min": "pressure"}}, "needs a digital one"),
+        ({"gantry": {"device": "dy", "skew": 1}}, "device dy already belongs to x"),
+        ({"gantry": {"device": "dx", "skew": 1}}, "must be a second device"),
+        ({"gantry": {"device": "io", "skew": 1, "switch": "part"}}, "needs method switch"),
+        ({"gantry": {"device": "io", "skew": 1, "switch": "part"}, "homing": SWITCH}, "own switch"),
+    ],
+)
+def test_an_axis_whose_keys_do_not_fit_is_refused(load, keys, cause):
+    machine = table()
+    machine["axes"]["x"] |= keys
+    with pytest.raises(InputError, match=rf"machine.yaml:\d+: .*{re.escape(cause)}"):
+        load(machine)

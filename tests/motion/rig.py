@@ -1,4 +1,5 @@
 import math
+import os
 
 from takt.cycle.engine import Engine
 from takt.drivers.registry import families
@@ -11,6 +12,8 @@ from takt.motion.mover import Drive
 from tests.support import peak
 
 LIMITS = {"min": -200, "max": 200, "velocity": 100, "acceleration": 1000, "jerk": 10000}
+SEEDS = range(int(os.environ.get("TAKT_SEEDS", 20)))
+"""For the property tests. Ask for more to search further."""
 
 
 class AxisRig:
@@ -96,7 +99,7 @@ class Table:
             self.engine.read(self.now_ns)
             self.after_scan()
 
-    def until(self, condition, within_s=300):
+    def until(self, condition, within_s=40):
         """Returns the number of cycles."""
         for cycles in range(round(within_s / self.step_s)):
             if condition():
@@ -137,9 +140,10 @@ class Table:
     def points(self):
         return list(zip(*self.setpoints.values(), strict=True))
 
-    def assert_limits(self, *, quick_stops=False):
+    def assert_limits(self, *only, quick_stops=False):
         """From the setpoints alone. A quick stop has its own deceleration, and no jerk limit."""
-        for name, values in self.setpoints.items():
+        for name in only or self.axes:
+            values = self.setpoints[name]
             config, limits = self.axes[name].config, self.axes[name].limits
             assert limits.min <= min(values), name
             assert max(values) <= limits.max, name

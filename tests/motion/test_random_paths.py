@@ -1,7 +1,6 @@
 """Random paths with overrides, holds and stops, judged from the setpoints alone."""
 
 import math
-import os
 import random
 from itertools import pairwise
 
@@ -9,9 +8,8 @@ import pytest
 
 from takt.model.errors import RefusedError
 from takt.model.messages import Operate
-from tests.motion.rig import Table
+from tests.motion.rig import SEEDS, Table
 
-SEEDS = range(int(os.environ.get("TAKT_SEEDS", 24)))
 ROOM = 12
 
 

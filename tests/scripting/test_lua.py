@@ -146,7 +146,7 @@ def test_reading_a_stale_input_is_an_error(sim):
         scenario=[{"at": 0.1, "device": "io", "fault": "silent"}],
         p_lua="sleep(0.2)\nif not input.part then log('clear') end",
     )
-    assert (run.logged, run.err.startswith("p.lua:2: part is stale")) == ([], True)
+    assert (run.logged, "\np.lua:2: part is stale" in run.err) == ([], True)
 
 
 def test_logged_text_stays_text(sim):

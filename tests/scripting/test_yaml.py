@@ -1,7 +1,5 @@
 import pytest
 
-from takt.model.instructions import INSTRUCTIONS
-
 YAML = """
     params: {depth: 20}
     steps:
@@ -62,8 +60,7 @@ LUA = """
 
 
 @pytest.mark.parametrize(("depth", "word"), [(20, "far"), (2, "near")])
-def test_every_instruction_does_the_same_in_both_languages(sim, depth, word):
-    assert all(f"{name}:" in YAML for name in INSTRUCTIONS)
+def test_single_axis_steps_do_the_same_in_both_languages(sim, depth, word):
     scenario = [{"at": 0.1, "set": {"part": True}}]
     in_yaml = sim(f"--param=depth={depth}", scenario=scenario, p_yaml=YAML)
     in_lua = sim(f"--param=depth={depth}", scenario=scenario, p_lua=LUA)

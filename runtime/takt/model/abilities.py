@@ -21,7 +21,7 @@ def inabilities(axis: AxisConfig, able: Capabilities) -> dict[str, str]:
     if able.control in (Control.PROFILE, Control.COMMANDS):
         reasons["jerk"] = f"{device} {able.control}, without a jerk limit"
     if able.torque_range is None:
-        reasons["move_torque"] = f"{device} has no torque mode"
+        reasons["move_torque"] = f"{device} has no torque mode{able.torque_hint}"
     if not able.measures_position:
         reasons["capture"] = f"{device} measures no position"
     return reasons

@@ -52,7 +52,10 @@ def _check_keys(axis: AxisConfig, device: str, able: Capabilities) -> Findings:
         if path[-1] in (axis.limits if len(path) > 1 else axis).model_fields_set:
             yield path, f"cannot be kept, because {device} {able.control}; remove it"
     if "torque" in axis.limits.model_fields_set and able.torque_range is None:
-        yield ("limits", "torque"), f"{device} has no torque mode; remove it"
+        yield (
+            ("limits", "torque"),
+            f"{device} has no torque mode{able.torque_hint or '; remove it'}",
+        )
     if axis.homing.method == "drive" and not able.homes_itself:
         yield ("homing", "method"), f"as it is set up, {device} cannot home by itself"
     if axis.homing.searches and able.control is not Control.POSITION:

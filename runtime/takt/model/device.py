@@ -46,6 +46,8 @@ class Capabilities:
     torque_range: tuple[float, float] | None = None
     """None: it has no `move_torque`."""
     torque_unit: str = ""
+    torque_hint: str = ""
+    """Ends the message that it has no torque mode, if some option would give it one."""
     homes_itself: bool = False
     moves_to_enable: bool = False
     """Enabling it is a motion, and needs the interlocks' leave like any other."""

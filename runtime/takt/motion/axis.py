@@ -26,6 +26,7 @@ from takt.motion.lead import Order
 from takt.motion.led import Led
 from takt.motion.moves import Move, Moves
 from takt.motion.overlay import Overlay
+from takt.motion.planner import plan_stop
 
 
 class Axis(AxisCore):
@@ -110,6 +111,7 @@ class Axis(AxisCore):
             raise RefusedError("it can go on top of a single move, or a coupling that is in step")
         if activity.end is not None:
             self.check_target(activity.end + distance)
+        self.check_target(plan_stop(self.mover.state, self.ceiling.dynamics).end + distance)
         return self._begin(Overlay(self, activity, distance, dynamics))
 
     def move_torque(self, torque: float, ramp: float = 0.0, velocity: float = 0.0) -> Job:

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from takt.model.limits import Dynamics
 from takt.motion.budget import Ceiling
+from takt.motion.core import AxisCore
 from takt.motion.planner import coasting_velocity, plan_move, plan_stop, plan_velocity
 from takt.motion.profile import Piece, Profile, State
 
@@ -44,33 +45,41 @@ class CatchUp:
         self._reference = reference or self._reference
 
     def step(
-        self, reference: State, ceiling: Ceiling, its_jerk: float, *, braking: bool, paused: bool
-    ) -> bool:
-        """`its_jerk` bounds the reference's. Returns False, unmoved, if it cannot go on."""
-        limits = ceiling.dynamics
-        self._unsmooth = (
-            _JERK_MEMORY_CYCLES + 1 if braking or paused else max(0, self._unsmooth - 1)
-        )
-        if braking or paused:
-            limits = Dynamics(limits.velocity, ceiling.hardest, math.inf)
+        self, reference: State, axis: AxisCore, its_jerk: float, *, rough: bool, paused: bool
+    ) -> str | None:
+        """Returns what is in the way, if it cannot go on, and has then not moved.
+
+        `its_jerk` bounds the reference's, unless that is `rough`: braking without a jerk limit.
+        """
+        self._unsmooth = _JERK_MEMORY_CYCLES + 1 if rough else max(0, self._unsmooth - 1)
+        ceiling, own = axis.ceiling, axis.own_ceiling
+        # In step it has no choice, and what its own followers can bear is for its master to keep.
+        binding = own if self.locked else ceiling
+        limits = binding.dynamics
+        if rough:
+            limits = Dynamics(limits.velocity, binding.hardest, math.inf)
         if self.locked:
             state = reference._replace(position=reference.position + (self.gap or 0.0))
-            if not self._allows(state, limits, ceiling):
-                return False
         else:
             state = self._approach(reference, limits, ceiling, its_jerk, paused)
-            if not _can_stop(state, self.state, ceiling):
-                return False
+        if not _can_stop(state, self.state, ceiling):
+            return "take it beyond a soft limit"
+        if self.locked and not self._allows(state, limits, own):
+            return "break its limits"
+        low, high = min(own.low, self.state.position), max(own.high, self.state.position)
+        if not low <= state.position <= high:  # By rounding only, since it can stop.
+            state = state._replace(position=min(max(state.position, low), high))
         self.state, self._reference = state, reference
         self._history.append(state.position)
-        return True
+        return None
 
     def _approach(
         self, reference: State, limits: Dynamics, ceiling: Ceiling, its_jerk: float, paused: bool
     ) -> State:
         if profile := self._plan_gap(reference, limits, its_jerk, None if paused else self.gap):
             state = reference.plus(profile.at(self._period_s))
-            if self._allows(state, limits, ceiling):
+            fits = self._allows(state, limits, ceiling) and _can_stop(state, self.state, ceiling)
+            if fits and self._is_reachable(state, limits):
                 if profile.is_over(self._period_s) and not (paused and self.gap is not None):
                     self.gap, self.locked = profile.end, True
                 return state
@@ -125,12 +134,22 @@ class CatchUp:
             differences = [b - a for a, b in pairwise(differences)]
             if abs(differences[-1]) > bound * _SLACK * self._period_s**order + rounding:
                 return False
-        return _can_stop(state, self.state, ceiling)
+        return True
+
+    def _is_reachable(self, state: State, limits: Dynamics) -> bool:
+        """Whether its own ramp could take over from there. The reference may jolt between steps."""
+        for order, limit in enumerate(limits[1:]):
+            (x0, rate0), (x1, rate1) = self.state[order : order + 2], state[order : order + 2]
+            most = limit * _SLACK * self._period_s
+            detour = abs(x1 - x0 - (rate0 + rate1) / 2 * self._period_s) - 16 * math.ulp(x1)
+            if detour > (most - (rate1 - rate0) ** 2 / most) * self._period_s / 4:
+                return False
+        return True
 
 
 def _can_stop(state: State, before: State, ceiling: Ceiling) -> bool:
     position, velocity, _ = state
     rest = position + velocity * abs(velocity) / (2 * ceiling.hardest)
-    slack = 1e-12 * (abs(rest) + 1)
+    slack = 1e-11 * (abs(rest) + abs(position) + 1)
     low, high = min(ceiling.low, before.position), max(ceiling.high, before.position)
     return low - slack <= min(rest, position) and max(rest, position) <= high + slack

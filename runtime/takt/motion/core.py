@@ -50,11 +50,6 @@ class Activity:
         """The axes that must stop when this one does, apart from its followers."""
         return ()
 
-    @property
-    def braking(self) -> bool:
-        """It is stopping at stop_deceleration, without a jerk limit."""
-        return self.axis.mover.generator.braking
-
     def step(self) -> bool:
         """Set this cycle's setpoint. Returns whether the activity goes on."""
         raise NotImplementedError
@@ -89,7 +84,7 @@ class Stopping(Activity):
         """A stop can be made shorter, but never longer."""
         if dynamics is None:
             self.axis.mover.brake()
-        elif not self.braking:
+        elif not self.axis.mover.generator.braking:
             self._dynamics = Dynamics(*map(max, self._dynamics, dynamics))
             self.axis.mover.pursue(Goal(None, self._dynamics))
 

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from takt.model.limits import SMALLEST_RATE, Dynamics
-from takt.motion.planner import plan_move, plan_stop, plan_velocity
+from takt.motion.planner import least_jerk, plan_move, plan_stop, plan_velocity
 from takt.motion.profile import Profile, State
 
 _RELATIVE_SLACK = 1e-12
@@ -30,6 +30,8 @@ class Generator:
         self.paused = False
         """A goal other than a stop is kept, but not pursued."""
         self.braking = False
+        self.braked = False
+        """This cycle's setpoint was made without a jerk limit. Its owner sets this back."""
         self._dynamics = dynamics
         self._period_s = period_s
         self._direction = direction
@@ -108,6 +110,7 @@ class Generator:
         if (profile := self._profile) is None:
             return
         self._steps += 1
+        self.braked = self.braking
         t = self._steps * self._period_s
         self.state = state = profile.at(t)
         low, high = self._bounds
@@ -123,10 +126,9 @@ class Generator:
         return target if math.isfinite(target) else high if target > 0 else low
 
     def _plan(self, goal: Goal) -> None:
-        _, velocity, acceleration = self.state
-        # With less jerk than this, a deceleration that is under way would end in reverse.
-        least_jerk = acceleration**2 / (2 * abs(velocity)) if velocity * acceleration < 0 else 0.0
-        too_soft = goal.dynamics.jerk < min(least_jerk, self._dynamics.jerk) * (1 - 1e-6)
+        too_soft = goal.dynamics.jerk < min(least_jerk(self.state), self._dynamics.jerk) * (
+            1 - 1e-6
+        )
         profile = None if too_soft else self._profile_for(goal)
         if profile and self._fits(profile):
             self._follow(profile)

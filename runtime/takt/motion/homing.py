@@ -87,7 +87,14 @@ class Homing(Activity):
         reach = 3 * self._backoff
         yield from self._seek(1, self._slow, all_found, f"{names} did not come on again", reach)
         yield from self._stop()
-        if self._gantry and len(edges) > 1:
+        if self._gantry and (config := self.axis.config.gantry) and len(edges) > 1:
+            # More may as well be a switch that has come loose, and drawing to it would rack it.
+            if (skew := abs(edges[1] - edges[0])) > config.skew:
+                unit = self.axis.limits.unit
+                raise _NotFoundError(
+                    f"the sides are {skew:.4g} {unit} askew, above the limit of "
+                    f"{config.skew:g} {unit}; check the switches, or square it by hand"
+                )
             to_device = mover.tracking.to_device
             self._gantry.square_at(to_device(edges[1]) - to_device(edges[0]))
         yield from self._finish(edges[0], self._config.position)

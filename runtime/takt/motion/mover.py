@@ -137,11 +137,12 @@ class Mover:
         self.generator.place(self.state.position)
         self.lead.pursue(order, self._drive.demand.acceleration_limit)
 
-    def carry(self, state: State) -> None:
+    def carry(self, state: State, *, braked: bool) -> None:
         """Take this cycle's setpoint from a master or a path."""
         self._carried = self._carried or state != self.generator.state
         self.generator.place(state.position)
         self.generator.mirror(state)
+        self.generator.braked = braked
 
     def brake(self) -> None:
         self.generator.brake(self._stop_deceleration)
@@ -163,7 +164,7 @@ class Mover:
 
     def sense(self, now_ns: int, *, drive_follows: bool, may_jump: bool) -> None:
         tracking, drive = self.tracking, self._drive
-        self.lead.ended = None
+        self.lead.ended, self.generator.braked = None, False
         if self.is_led or not drive_follows:
             tracking.forget()
         if drive.able.control is Control.POSITION:
@@ -173,7 +174,7 @@ class Mover:
         self.sample_age_s = (now_ns - drive.feedback.sampled_ns) / 1e9
         if self.is_led:
             self.lead.collect(self._cycle_ns)
-            rest = None if self.streams else self.lead.rests_at
+            rest = self.lead.rests_at
             held = self.position if rest is None else tracking.from_device(rest)
             self.generator.mirror(State(held))
         elif may_jump and not drive_follows:

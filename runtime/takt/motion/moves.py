@@ -67,7 +67,10 @@ class Moves(Activity):
         if target is not None and math.isfinite(target) and not low <= target <= high:
             axis.interrupt("its target has come to lie beyond a follower's soft limit")
             return False
+        was_braking = mover.generator.braking
         mover.step()
+        if mover.generator.braked and not was_braking:
+            axis.warnings.append("brakes without its jerk limit, to stay within a soft limit")
         move = self.queue[0]
         if move.is_continuous:
             if not mover.busy:
@@ -96,7 +99,8 @@ class Moves(Activity):
         target = move.goal.target
         if self._pursued and target is not None and self._pursued.target != target:
             return (self.axis.setpoint - target) * self._direction >= 0
-        return not mover.busy and (not window or mover.is_within(window))
+        busy = mover.busy or mover.tracking.takes_up_play
+        return not busy and (not window or mover.is_within(window))
 
     def _look_ahead(self) -> None:
         """Aim at the end of the moves that blend, slowing in time for each that is slower."""

@@ -30,10 +30,6 @@ class Overlay(Activity):
     def jobs(self) -> Iterable[Job]:
         return (self.job, self._beneath.job)
 
-    @property
-    def braking(self) -> bool:
-        return self._base.braking or self.axis.is_held
-
     def pause(self) -> None:
         self._base.pause(self.axis.ceiling.stop_deceleration)
 
@@ -42,14 +38,14 @@ class Overlay(Activity):
         if catch_up.locked:
             self._hand_back()
             return False
-        base.paused = axis.is_held
-        braking = base.braking
+        base.paused, base.braked = axis.is_held, False
         base.step()
         jerk = axis.ceiling.dynamics.jerk
-        if not catch_up.step(base.state, axis.ceiling, jerk, braking=braking, paused=base.paused):
-            axis.interrupt("the superimposed move would cross a soft limit")
+        rough = base.braked or base.paused
+        if obstacle := catch_up.step(base.state, axis, jerk, rough=rough, paused=base.paused):
+            axis.interrupt(f"the superimposed move would {obstacle}")
             return False
-        axis.mover.carry(catch_up.state)
+        axis.mover.carry(catch_up.state, braked=rough)
         if base.at_speed and self._beneath.is_continuous:
             self._beneath.job.finish()
         return True

@@ -55,6 +55,12 @@ def coasting_velocity(state: State, jerk: float) -> float:
     return state.velocity + state.acceleration * abs(state.acceleration) / (2 * jerk)
 
 
+def least_jerk(state: State) -> float:
+    """With less, a deceleration that is under way would end in reverse."""
+    _, velocity, acceleration = state
+    return acceleration**2 / (2 * abs(velocity)) if velocity * acceleration < 0 else 0.0
+
+
 def ramp(start: State, velocity: float, dynamics: Dynamics) -> tuple[list[Piece], float]:
     """The quickest way to a steady velocity, and the position at which it is reached."""
     _, limit, jerk = dynamics

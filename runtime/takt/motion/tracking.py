@@ -19,6 +19,10 @@ class Backlash:
         self._generator = Generator(self._dynamics, period_s)
         self._side = 0.0
 
+    @property
+    def busy(self) -> bool:
+        return self._generator.busy
+
     def step(self, velocity: float) -> float:
         if velocity and (side := math.copysign(self._half, velocity)) != self._side:
             self._side = side
@@ -56,6 +60,10 @@ class Tracking:
     @property
     def position(self) -> float:
         return self.from_device(self._feedback.position) - self._sampled_play
+
+    @property
+    def takes_up_play(self) -> bool:
+        return self._backlash is not None and self._backlash.busy
 
     def from_device(self, position: float) -> float:
         return position / self._scale + self._offset

@@ -76,6 +76,7 @@ class MyActuatorDevice(Device):
             max_velocity=protocol.MAX_SPEED_DPS,
             resolution=1 / protocol.COUNTS_PER_DEGREE,
             torque_range=(-current_a, current_a) if quick or self.rated_current_a else None,
+            torque_hint="; give it rated_current_a, or a period_ms of 5 or less",
             torque_unit="A",
             has_watchdog=True,
             default_period_ms=default_period_ms,

@@ -11,7 +11,7 @@ from takt.motion.coupling.following import Following, ceiling_for, nearest_turn
 from takt.motion.coupling.laws import Cam, Gear, Law, RunUp
 from takt.motion.coupling.measured import SmoothedFeedback
 from takt.motion.moves import Moves
-from takt.motion.planner import coasting_velocity
+from takt.motion.planner import coasting_velocity, least_jerk, plan_stop
 from takt.motion.profile import State
 
 _SMOOTHING_PERIODS = 6
@@ -96,33 +96,26 @@ class Engagement:
                 )
 
     def _check_master(self, law: Law) -> None:
-        """Refuse if the master is too fast now, or cannot be slowed for what is to come."""
+        """Refuse if a master up the chain is too fast now, or cannot be slowed in time."""
         axis, master = self._axis, self._master
-        allowed = ceiling_for(law, axis, master).dynamics
-        speed = abs(self._state.velocity)
-        if not self._measured:
-            speed = max(speed, abs(coasting_velocity(self._state, allowed.jerk)))
-        if speed > allowed.velocity * (1 + 1e-9):
-            raise RefusedError(
-                f"it can follow {master.name} at up to {allowed.velocity:.6g} "
-                f"{master.limits.unit}/s, and that is at {speed:.6g}"
-            )
-        present = master.ceiling.dynamics
-        lowered = [
-            f"{name} {limit:.6g}"
-            for name, limit, now in zip(Dynamics._fields, allowed, present, strict=True)
-            if limit < now and not math.isclose(limit, now)
-        ]
-        if not lowered:
-            return
-        root = master
-        while root.activity and root.activity.leader:
-            root = root.activity.leader
-        if root.moving and not isinstance(root.activity, Moves) and not self._measured:
-            raise RefusedError(
-                f"{root.name} would have to be slowed, which its motion does not allow"
-            )
-        master.warnings.append(f"is held to {', '.join(lowered)} while {axis.name} follows it")
+        allowed = first = ceiling_for(law, axis.ceiling, master)
+        if self._measured:
+            _check_speed(master, abs(self._state.velocity), allowed.dynamics)
+        slowed: AxisCore | None = None if self._measured else master
+        while slowed and _lowered(slowed, allowed.dynamics):
+            _check_can_slow(slowed, allowed.dynamics.within(slowed.ceiling.dynamics))
+            activity = slowed.activity
+            if isinstance(activity, Following) and not activity.is_measured:
+                allowed = ceiling_for(activity.law, slowed.ceiling.within(allowed), activity.leader)
+                slowed = activity.leader
+            elif slowed.moving and not isinstance(activity, Moves):
+                raise RefusedError(
+                    f"{slowed.name} would have to be slowed, which its motion forbids"
+                )
+            else:
+                break
+        if master.enabled and (lowered := _lowered(master, first.dynamics)):
+            master.warnings.append(f"is held to {', '.join(lowered)} while {axis.name} follows it")
 
     def _engage(self, law: Law, gap: float | None, wish: Dynamics) -> Job:
         self._check_master(law)
@@ -132,3 +125,34 @@ class Engagement:
         self._axis.begin(following)
         following.attach()
         return following.job
+
+
+def _lowered(master: AxisCore, allowed: Dynamics) -> list[str]:
+    return [
+        f"{name} {limit:.6g}"
+        for name, limit, now in zip(Dynamics._fields, allowed, master.ceiling.dynamics, strict=True)
+        if limit < now and not math.isclose(limit, now)
+    ]
+
+
+def _check_speed(master: AxisCore, speed: float, allowed: Dynamics) -> None:
+    if speed > allowed.velocity * (1 + 1e-9):
+        raise RefusedError(
+            f"it can follow {master.name} at up to {allowed.velocity:.6g} "
+            f"{master.limits.unit}/s, and that is at {speed:.6g}"
+        )
+
+
+def _check_can_slow(master: AxisCore, allowed: Dynamics) -> None:
+    """With gentler ramps it must neither reverse, nor pass its target or a limit."""
+    state, goal = master.mover.state, master.mover.generator.goal
+    speed = max(abs(state.velocity), abs(coasting_velocity(state, allowed.jerk)))
+    _check_speed(master, speed, allowed)
+    stop, ceiling = plan_stop(state, allowed).extent(), master.ceiling
+    low, high = min(ceiling.low, state.position), max(ceiling.high, state.position)
+    if goal and goal.target is not None and (goal.target - state.position) * state.velocity > 0:
+        low, high = (
+            (low, min(high, goal.target)) if state.velocity > 0 else (max(low, goal.target), high)
+        )
+    if allowed.jerk < 0.999 * least_jerk(state) or not low <= stop.low <= stop.high <= high:
+        raise RefusedError(f"{master.name} is too near its stop to be slowed for it; wait for that")

@@ -19,9 +19,9 @@ _MOST_LAG_S = 0.05
 """Behind a measured master, it may fall back by what it covers in this time at full speed."""
 
 
-def ceiling_for(law: Law, follower: AxisCore, master: AxisCore) -> Ceiling:
+def ceiling_for(law: Law, follower: Ceiling, master: AxisCore) -> Ceiling:
     """What the master may do, if the follower is to keep its limits."""
-    return parameter_ceiling([(law.slopes(), follower.ceiling)], master.limits.dynamics)
+    return parameter_ceiling([(law.slopes(), follower)], master.limits.dynamics)
 
 
 class Following(Activity):
@@ -61,10 +61,6 @@ class Following(Activity):
         return not settled or self.leader.moving or self.axis.velocity != 0
 
     @property
-    def braking(self) -> bool:
-        return self.axis.is_held or bool(self.leader.activity and self.leader.activity.braking)
-
-    @property
     def companions(self) -> Iterable[AxisCore]:
         return (self.leader,)
 
@@ -79,9 +75,9 @@ class Following(Activity):
 
     def ceiling_for_leader(self) -> Ceiling:
         law, own = self.law, self.axis.ceiling
-        ceiling = ceiling_for(law, self.axis, self.leader)
+        ceiling = ceiling_for(law, own, self.leader)
         if self.next_cam:
-            ceiling = ceiling.within(ceiling_for(self.next_cam, self.axis, self.leader))
+            ceiling = ceiling.within(ceiling_for(self.next_cam, own, self.leader))
         if isinstance(law, Gear) and law.ratio and self._was_locked and not self._measured:
             offset = law.offset + (self.catch_up.gap or 0.0)
             here = self.axis.setpoint
@@ -120,25 +116,28 @@ class Following(Activity):
     def step(self) -> bool:
         axis, catch_up = self.axis, self.catch_up
         if cause := self._master_is_lost():
-            axis.interrupt(cause)
-            axis.begin(Stopping(axis, None))
-            return False
+            return self._give_up(cause)
         if self._measured:
             self._measured.step()
         master = self.master_state
         self._pass_thresholds(master.position)
-        if not self._step_behind(master):
-            axis.fail(f"following {self.leader.name} would break its limits")
-            axis.begin(Stopping(axis, None))
-            return False
+        paused = axis.is_held or self.leader.is_held
+        rough = paused or self.leader.mover.generator.braked
+        if obstacle := self._step_behind(master, rough=rough, paused=paused):
+            return self._give_up(f"following {self.leader.name} would {obstacle}")
         self._master = master
-        axis.mover.carry(catch_up.state)
+        axis.mover.carry(catch_up.state, braked=rough)
         if catch_up.locked and not self._was_locked:
             self._was_locked = True
             self.leader.refresh_ceiling()
         if catch_up.locked and not self.next_cam and not isinstance(self.law, RunUp):
             self.job.finish()
         return not (self.ends_at_rest and not self.leader.moving and catch_up.state[1:] == (0, 0))
+
+    def _give_up(self, cause: str) -> bool:
+        self.axis.interrupt(cause)
+        self.axis.begin(Stopping(self.axis, None))
+        return False
 
     def _master_is_lost(self) -> str | None:
         leader = self.leader
@@ -148,7 +147,7 @@ class Following(Activity):
             return f"its master, {leader.name}, no longer has a setpoint"
         return None
 
-    def _step_behind(self, master: State) -> bool:
+    def _step_behind(self, master: State, *, rough: bool, paused: bool) -> str | None:
         axis, catch_up = self.axis, self.catch_up
         reference, limits = self.law.follow(master), axis.ceiling.dynamics
         if self._measured:
@@ -162,27 +161,18 @@ class Following(Activity):
             its_jerk = third * speed**3 + 3 * second * speed * push
             its_jerk += 0.0 if steady else first * self.leader.ceiling.dynamics.jerk
 
-        def try_step() -> bool:
-            return catch_up.step(
-                reference, axis.ceiling, its_jerk, braking=self.braking, paused=self._is_paused()
-            )
-
-        if try_step():
-            lags = self._measured and self._was_locked and not catch_up.locked
-            return not lags or abs(catch_up.lag) <= _MOST_LAG_S * limits.velocity
-        if not (self._measured and catch_up.locked):
-            return False
+        obstacle = catch_up.step(reference, axis, its_jerk, rough=rough, paused=paused)
+        if not self._measured:
+            return obstacle
         # Feedback has noise and gaps. A little of that is ridden out, but not in silence.
-        if not self._has_warned:
-            self._has_warned = True
-            axis.warnings.append(
-                f"is at its limits behind {self.leader.name}, and lags for a moment"
-            )
-        catch_up.aim(catch_up.gap)
-        return try_step()
-
-    def _is_paused(self) -> bool:
-        return self.axis.is_held or self.leader.is_held
+        if obstacle and catch_up.locked:
+            if not self._has_warned:
+                self._has_warned = True
+                axis.warnings.append(f"is at its limits behind {self.leader.name}, and lags")
+            catch_up.aim(catch_up.gap)
+            obstacle = catch_up.step(reference, axis, its_jerk, rough=rough, paused=paused)
+        lags = self._was_locked and abs(catch_up.lag) > _MOST_LAG_S * limits.velocity
+        return obstacle or ("break its limits" if lags else None)
 
     def _pass_thresholds(self, position: float) -> None:
         law, gap = self.law, self.catch_up.gap or 0.0

@@ -22,11 +22,13 @@ class SmoothedFeedback:
             self._stages.append(deque((position - stride * n for n in range(length)), length))
             position -= stride * (length - 1) / 2
         self.state = State(position, velocity)
+        self._mean_velocity = velocity
 
     def step(self) -> None:
         value, period_s = self._mover.present_position, self._mover.period_s
         for stage in self._stages:
             stage.appendleft(value)
             value += sum(each - value for each in stage) / len(stage)
-        velocity = (value - self.state.position) / period_s
-        self.state = State(value, velocity, (velocity - self.state.velocity) / period_s)
+        mean_velocity = (value - self.state.position) / period_s
+        change, self._mean_velocity = mean_velocity - self._mean_velocity, mean_velocity
+        self.state = State(value, mean_velocity + change / 2, change / period_s)

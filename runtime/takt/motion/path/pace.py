@@ -41,6 +41,8 @@ def _plan(
             reachable = state.velocity**2 + 2 * limits.acceleration * room
             peak = math.sqrt(min(reachable, (reachable + exit_speed**2) / 2))
         else:
+            # A zone of a nanometre allows so little that halving from the cruise would not find it.
+            too_far = min(too_far, max(peak, coasting) + math.cbrt(room * room * limits.jerk))
             for _ in range(_BISECTIONS):
                 middle = (peak + too_far) / 2
                 peak, too_far = (

@@ -111,12 +111,8 @@ class OnPath(Activity):
     def companions(self) -> Iterable[AxisCore]:
         return self._path.axes
 
-    @property
-    def braking(self) -> bool:
-        return self._path.pace.braking
-
     def step(self) -> bool:
-        self.axis.mover.carry(self._path.states[self._index])
+        self.axis.mover.carry(self._path.states[self._index], braked=self._path.pace.braking)
         return not self._path.over
 
     def stop(self, dynamics: Dynamics | None) -> None:

@@ -29,7 +29,10 @@ end
 
 local function proxy(name, get, set, members)
   return setmetatable({}, {
-    __index = function(_, key) return get(key) end,
+    __index = function(_, key)
+      if type(key) == "number" then error(name .. " has names, not numbers; loop with pairs()", 0) end
+      return get(key)
+    end,
     __newindex = function(_, key, value)
       if not set then error(name .. "." .. tostring(key) .. " cannot be set", 0) end
       set(key, value)

@@ -141,8 +141,6 @@ class _LuaInterpreter:
                 raise StaleError(name)
             case [b"unknown", "name", name] if name in _WITHHELD:
                 raise RefusedError(f"'{name}' is not available to programs")
-            case [b"unknown", what, int()]:
-                raise RefusedError(f"each {what} has a name, not a number; loop with pairs()")
             case [b"unknown", what, name]:
                 raise RefusedError(unknown(what, name, self._names_of(what)))
         return None

@@ -1,0 +1,141 @@
+"""Groups, against geometry."""
+
+import math
+from itertools import pairwise
+
+import pytest
+
+from takt.model.errors import RefusedError
+from tests.motion.rig import LIMITS, Table
+from tests.support import ROOT
+
+TRAPEZOID = {"limits": {"velocity": 100, "acceleration": 1000}}
+
+
+def speeds(table):
+    return [math.dist(*step) / table.step_s for step in pairwise(table.points)]
+
+
+def test_a_group_move_is_a_line_at_the_pace_of_the_axis_with_most_to_do():
+    table = Table({"x": {}, "y": {}, "z": {}})
+    assert table.do(table.group("move_to", [100, -25])) == 1200
+    assert all(y == pytest.approx(-x / 4, abs=1e-12) and z == 0 for x, y, z in table.points)
+    assert table.points[-1] == (100, -25, 0)
+
+
+def test_a_circle_of_360_lines_takes_less_than_linuxcnc_2_9():
+    table = Table({"x": TRAPEZOID, "y": TRAPEZOID})
+    for degree in range(1, 361):
+        angle = math.radians(degree)
+        point = [50 * math.cos(angle) - 50, 50 * math.sin(angle)]
+        job = table.group("line_to", point, velocity=100, tolerance=0.05)
+        table.run(degree % 2 == 0)
+    cycles = 180 + table.do(job)
+
+    assert cycles * table.step_s < 3.294
+    assert f"**{cycles * table.step_s:.3f} s**" in (ROOT / "docs/groups.md").read_text()
+    assert max(abs(math.hypot(x + 50, y) - 50) for x, y in table.points) <= 0.05
+    assert max(speeds(table)) <= 100 * (1 + 1e-9)
+    table.assert_limits()
+
+
+@pytest.mark.parametrize(("direction", "sign"), [("ccw", 1), ("cw", -1)])
+def test_a_helix_keeps_its_radius_pitch_and_feed(direction, sign):
+    table = Table({"x": {}, "y": {}, "z": {}})
+    options = {"center": {"y": 0, "x": -10}, "direction": direction, "turns": 1, "velocity": 60}
+    table.do(table.group("arc_to", [0, 0, 8], **options))
+    for x, y, z in table.points:
+        angle = sign * math.tau * z / 4
+        assert (x, y) == pytest.approx((10 * math.cos(angle) - 10, 10 * math.sin(angle)), abs=1e-9)
+    assert max(speeds(table)) == pytest.approx(60, rel=1e-4)
+    table.assert_limits()
+
+
+@pytest.mark.parametrize(
+    ("end", "center", "cause"),
+    [
+        ([30, 0], {"x": 10, "y": 0}, "begins 10 from its center, but ends 20"),
+        ([0, 0], {"x": 0, "y": 0}, "center is where the arc begins"),
+        ([0, 0], {"x": 101, "y": 0}, "axis x: position 202 mm is beyond the soft limit"),
+        ([0, 0], {"x": 1}, "exactly two axes"),
+    ],
+)
+def test_an_impossible_arc_is_refused(end, center, cause):
+    table = Table({"x": {}, "y": {}})
+    with pytest.raises(RefusedError, match=cause):
+        table.group("arc_to", end, center=center, direction="cw")
+    assert table.axes["x"].state == "standstill"
+
+
+@pytest.mark.parametrize("tolerance", [0, 0.01, 0.5])
+def test_a_corner_is_cut_by_no_more_than_the_tolerance_and_taken_without_a_stop(tolerance):
+    table = Table({"x": TRAPEZOID, "y": TRAPEZOID})
+    table.group("line_to", [20, 0], tolerance=tolerance)
+    table.do(table.group("line_to", [20, 20], tolerance=tolerance))
+    assert min(math.dist(point, (20, 0)) for point in table.points) <= tolerance + 1e-3
+    assert (min(speeds(table)[50:-50]) > 1) == (tolerance > 0)
+    table.assert_limits()
+
+
+def test_lines_in_a_row_are_as_fast_as_one():
+    table = Table({"x": {}, "y": {}})
+    jobs = [table.group("line_to", [step, 0]) for step in range(1, 101)]
+    assert table.do(jobs[-1]) == pytest.approx(1200, abs=12)
+
+
+def test_a_queue_that_runs_dry_ends_at_rest_on_its_last_point_and_can_go_on():
+    table = Table({"x": {}, "y": {}})
+    for point in [(10, 5), (10, 15)]:
+        table.do(table.group("line_to", point, tolerance=1))
+        table.run(1)
+        assert (table.points[-1], table.axes["x"].state) == (point, "standstill")
+    table.assert_limits()
+
+
+def test_override_hold_and_resume():
+    table = Table({"x": {}, "y": {}})
+    job = table.group("line_to", [60, 80], velocity=100)
+    table.group("override", factor=0.4)
+    table.run(300)
+    assert speeds(table)[-1] == pytest.approx(40)
+    table.do(table.group("hold"))
+    table.run(100)
+    assert (max(speeds(table)[-99:]), job.running) == (0, True)
+    table.group("resume")
+    table.do(job)
+    table.assert_limits()
+
+
+def test_an_interlock_of_one_axis_stops_the_path_on_the_path_as_the_weakest_allows():
+    door = {"name": "door", "require": "door", "action": "stop", "axes": ["x"]}
+    inputs = {"door": {"device": "io", "channel": "di1", "initial": True}}
+    axes = {"x": {"stop_deceleration": 9000}, "y": {"stop_deceleration": 2000}}
+    table = Table(axes, inputs=inputs, interlocks=[door])
+    job = table.group("line_to", [60, 80], velocity=100)
+    table.run(400)
+    table.set_input("door", False)
+    table.run(1)
+    seen_at = table.points[-1]
+    table.rest()
+    assert math.dist(seen_at, table.points[-1]) == pytest.approx(100**2 / (2 * 2000 / 0.8))
+    assert all(y == pytest.approx(x * 4 / 3) for x, y in table.points)
+    assert job.outcome == "aborted"
+
+
+def test_an_axis_belongs_to_the_path_or_to_its_own_move():
+    table = Table({"x": {}, "y": {"limits": LIMITS}})
+    job = table.command("y", "move_to", position=5)
+    with pytest.raises(RefusedError, match="axis y: it is busy"):
+        table.group("line_to", [1, 1])
+    table.do(job)
+    table.group("line_to", [1, 1])
+    with pytest.raises(RefusedError, match="on a group's path"):
+        table.command("x", "move_to", position=5)
+
+
+def test_a_follower_keeps_to_an_axis_on_a_path():
+    table = Table({"x": {}, "y": {}, "z": {}}, groups={"g": {"axes": ["x", "y"]}})
+    table.do(table.command("z", "gear_in", master="y", ratio=3))
+    table.do(table.group("arc_to", [0, 0], center={"x": 5, "y": 0}, direction="cw"))
+    assert all(z == pytest.approx(3 * y, abs=1e-12) for _, y, z in table.points)
+    table.assert_limits()

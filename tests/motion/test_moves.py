@@ -175,3 +175,20 @@ def test_a_quick_drive_is_held_back_by_the_difference_of_the_delays():
     assert (y - x, z) == (pytest.approx(100 * 0.0045), y)
     table.rest()
     assert table.axes["x"].fault is None
+
+
+def test_an_enable_that_loses_its_power_ends():
+    table = Table({"x": {}})
+    table.do(table.command("x", "disable"))
+    job = table.command("x", "enable")
+    table.axes["x"].cut_power()
+    assert (table.finish(job), job.outcome) == (1, "aborted")
+
+
+def test_a_move_is_not_in_position_by_a_sample_from_before_it():
+    devices = {"dx": {"driver": "virtual", "period_ms": 500}}
+    table = Table({"x": {"in_position": 0.01}}, devices=devices)
+    table.command("x", "move_to", position=1)
+    table.run(20)
+    table.do(table.command("x", "move_to", position=0))
+    assert table.drivers["dx"].feedback.sampled_ns == 500_000_000

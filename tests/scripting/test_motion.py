@@ -185,6 +185,8 @@ def test_a_bad_call_moves_nothing(sim, call, cause):
         ("0,0\n1,5,2,5\n", 2, "separate columns by ';'"),
         ("a,b\n\n0,0\n0,1\n", 4, "must rise"),
         ("O,0\n1,1\n2,0\n", 1, "'O' is not a number"),
+        ("0,0\n#REF!,2\n3,0\n", 2, "'#REF!' is not a number"),
+        ("follower,master\n0,0\n1,1\n", 1, "must come first"),
         ("title\n", 1, "at least two rows"),
     ],
 )

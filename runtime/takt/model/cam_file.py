@@ -7,6 +7,8 @@ from takt.model.errors import RefusedError, describe
 from takt.model.source import Source
 from takt.model.values import as_number, parse_number
 
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?]|##+$)")
+
 
 def parse_cam_points(source: Source) -> list[tuple[float, float]]:
     """Two columns, master and follower. Rows without numbers may come before the first point."""
@@ -23,10 +25,12 @@ def parse_cam_points(source: Source) -> list[tuple[float, float]]:
             raise source.error(number, f"not valid CSV: {error}") from None
         while cells and not cells[-1]:
             cells.pop()
-        if not cells or cells[0].startswith("#"):
+        if not cells or (cells[0].startswith("#") and not _SPREADSHEET_ERROR.match(cells[0])):
             continue
         values = [parse_number(cell.replace(",", ".")) for cell in cells]
         if not points and _is_heading(cells, values):
+            if len(cells) == 2 and ["master" in cell.lower() for cell in cells] == [False, True]:
+                raise source.error(number, "the master's column must come first")
             continue
         try:
             points.append(_point(cells, values, points[-1][0] if points else None, delimiter))
@@ -39,7 +43,8 @@ def parse_cam_points(source: Source) -> list[tuple[float, float]]:
 
 def _is_heading(cells: list[str], values: list[float | None]) -> bool:
     """A first point with a typing mistake in it must not pass for a title."""
-    return all(value is None for value in values) and not re.match(r"\W*\d", cells[0])
+    looks_like_data = re.match(r"\W*\d", cells[0]) or _SPREADSHEET_ERROR.match(cells[0])
+    return all(value is None for value in values) and not looks_like_data
 
 
 def _point(

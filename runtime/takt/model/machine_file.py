@@ -15,7 +15,7 @@ from takt.model.machine import (
     OutputConfig,
 )
 from takt.model.schema import Findings, KeyPath, refuse, second_claims, validate
-from takt.model.source import read_source
+from takt.model.source import Source, read_source
 from takt.model.values import Kind, as_kind
 from takt.model.yaml_tree import parse_yaml
 
@@ -24,7 +24,10 @@ _DIGITAL_KEYS = frozenset({"invert", "simulate"})
 
 
 def load_machine(path: Path, families: Families) -> Machine:
-    source = read_source(path)
+    return parse_machine(read_source(path), families)
+
+
+def parse_machine(source: Source, families: Families) -> Machine:
     tree = parse_yaml(source)
     machine = validate(Machine, tree, source, context=families)
     refuse(_check_wiring(machine), tree, source)

@@ -3,7 +3,8 @@
 import math
 import re
 from collections.abc import Iterable, Iterator
-from typing import Annotated, Any, Self, TypeVar
+from functools import cache
+from typing import Annotated, Any, Self, TypeVar, cast
 
 from pydantic import (
     AfterValidator,
@@ -137,9 +138,14 @@ class Range(Section):
         return self
 
 
+@cache
+def _adapter(model: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(model)
+
+
 def validate(model: type[T], tree: object, source: Source, context: object = None) -> T:
     try:
-        return TypeAdapter(model).validate_python(tree, context=context)
+        return cast(T, _adapter(cast(Any, model)).validate_python(tree, context=context))
     except ValidationError as error:
         problems = [_problem(details, tree, source) for details in error.errors()]
     raise InputError(*sorted(problems))

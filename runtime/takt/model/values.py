@@ -11,7 +11,7 @@ LARGEST = 1e15
 """No number may be larger, so that products of them stay far from overflow."""
 
 SWITCH_WORDS = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
-UNSIGNED_NUMBER = r"0[xX][0-9a-fA-F]{1,16}|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+UNSIGNED_NUMBER = r"0[xX][0-9a-fA-F]{1,16}|(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _NUMBER = re.compile(rf"[-+]?(?:{UNSIGNED_NUMBER})")
 _WHOLE_NUMBER = re.compile(r"[-+]?[0-9]{1,18}")
 

@@ -41,9 +41,9 @@ class Axis(AxisCore):
         if self.enabled:
             return Job(Outcome.DONE)
         if self.power.wanted and self._awaited:
-            return self._awaited[0]
+            return self._awaited.job
         self.power.switch_on()
-        return self.await_condition(lambda: self.enabled)
+        return self.await_condition(lambda: self.enabled, lambda: not self.power.wanted)
 
     def disable(self) -> Job:
         self.stop_with_all_coupled(self.limits.dynamics)

@@ -31,6 +31,12 @@ class Alarm(NamedTuple):
     """The axis with which this one was stopped, being coupled to it."""
 
 
+class _Awaited(NamedTuple):
+    job: Job
+    is_done: Callable[[], bool]
+    is_void: Callable[[], bool]
+
+
 class Activity:
     state = AxisState.DISCRETE_MOTION
     moving = True
@@ -119,7 +125,7 @@ class AxisCore:
         self._paused = False
         self._cycle_ns = cycle_ns
         self._drive_timeout_ns = round(drive.able.power_up_s * 1e9)
-        self._awaited: tuple[Job, Callable[[], bool]] | None = None
+        self._awaited: _Awaited | None = None
         self._awaited_ns = 0
         self.refresh_ceiling()
 
@@ -217,12 +223,14 @@ class AxisCore:
         if self.activity and self.activity.leader:
             self.activity.leader.refresh_ceiling()
 
-    def await_condition(self, is_done: Callable[[], bool]) -> Job:
+    def await_condition(
+        self, is_done: Callable[[], bool], is_void: Callable[[], bool] = bool
+    ) -> Job:
         """A job for a command that is not a motion. It replaces the last of its kind."""
         if self._awaited:
-            self._awaited[0].abort()
-        self._awaited, self._awaited_ns = (Job(), is_done), 0
-        return self._awaited[0]
+            self._awaited.job.abort()
+        self._awaited, self._awaited_ns = _Awaited(Job(), is_done, is_void), 0
+        return self._awaited.job
 
     # Reactions. These cannot be refused.
 
@@ -301,13 +309,13 @@ class AxisCore:
             self._switch_off(PowerDemand.OFF)
         self.mover.send(now_ns)
         if self._awaited:
-            self._follow_awaited(*self._awaited)
+            self._follow_awaited(self._awaited)
 
     # Internals.
 
     def _jobs(self) -> Iterator[Job]:
         if self._awaited:
-            yield self._awaited[0]
+            yield self._awaited.job
         if self.activity:
             yield from self.activity.jobs
 
@@ -333,10 +341,13 @@ class AxisCore:
         self.power.switch_off(how)
         self.mover.lead.drop()
 
-    def _follow_awaited(self, job: Job, is_done: Callable[[], bool]) -> None:
+    def _follow_awaited(self, awaited: _Awaited) -> None:
+        job, is_done, is_void = awaited
         self._awaited_ns += self._cycle_ns
         if job.running and is_done():
             job.finish()
+        elif is_void():
+            job.abort()
         elif self.fault and self._awaited_ns > self._drive_timeout_ns:
             job.fail(f"{self.config.device} {self.drive.feedback.problem or 'does not answer'}")
         if not job.running:

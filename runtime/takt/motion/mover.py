@@ -105,6 +105,11 @@ class Mover:
         unsent = abs(velocity) * self._between_updates_s if error * velocity > 0 else 0.0
         return max(0.0, abs(error) - unsent)
 
+    def has_arrived(self, window: float) -> bool:
+        """A sample from before the end of the move says nothing, wherever it lies."""
+        is_recent = self.is_led or self.sample_age_s * 1e9 <= self.still_ns + 1.5 * self._cycle_ns
+        return is_recent and self.is_within(window)
+
     def is_within(self, window: float) -> bool:
         setpoint = self.generator.state.position
         return abs(setpoint - self.position) <= window + 4 * math.ulp(setpoint)
@@ -170,7 +175,12 @@ class Mover:
         if drive.able.control is Control.POSITION:
             self.following_error = tracking.following_error()
         self.position = tracking.position if drive.able.measures_position else self.state.position
-        self.measured_velocity = tracking.measure_velocity()
+        velocity, order = tracking.measure_velocity(), self.lead.order
+        # A drive that homes itself zeroes its counter, and that jump is no motion.
+        if not (
+            order and order.homes and abs(velocity) * self._scale > drive.demand.velocity_limit
+        ):
+            self.measured_velocity = velocity
         self.sample_age_s = (now_ns - drive.feedback.sampled_ns) / 1e9
         if self.is_led:
             self.lead.collect(self._cycle_ns)

@@ -100,7 +100,7 @@ class Moves(Activity):
         if self._pursued and target is not None and self._pursued.target != target:
             return (self.axis.setpoint - target) * self._direction >= 0
         busy = mover.busy or mover.tracking.takes_up_play
-        return not busy and (not window or mover.is_within(window))
+        return not busy and (not window or mover.has_arrived(window))
 
     def _look_ahead(self) -> None:
         """Aim at the end of the moves that blend, slowing in time for each that is slower."""

@@ -1,14 +1,21 @@
 """A replay repeats a run bit for bit, from every moment at which it can begin."""
 
 import dataclasses
+import socket
 
 import pytest
 
+from takt.cycle.engine import Engine
+from takt.cycle.process import _Loop
+from takt.cycle.recorder.recorder import Recorder
 from takt.cycle.recorder.rows import DeviceState
+from takt.ipc.channel import Channel
 from takt.model.drive import Feedback
-from takt.model.messages import Jog, ManualCommand, Operate, Override
-from takt.simulation.flight.replay import NotReplayableError, possible_starts
-from takt.simulation.flight.ring import KEPT_NS
+from takt.model.messages import Ask, Jog, ManualCommand, ManualRequest, Operate, Outcome, Override
+from takt.motion.axis import Axis
+from takt.service.vitals import UNITS
+from takt.simulation.flight.replay import NotReplayableError, Replay, possible_starts
+from takt.simulation.flight.ring import KEPT_NS, Ring
 from tests.recorder.rig import Flight
 from tests.support import ROOT, motor_table, table
 
@@ -80,11 +87,38 @@ def test_a_program_host_that_is_lost(tmp_path):
     flight.assert_replays(2)
 
 
-def test_drives_of_all_five_families_with_their_own_homing_and_profiles(tmp_path):
+def test_all_five_families_while_the_service_reads_their_temperatures_and_the_like(tmp_path):
+    reads = []
+
+    def read(number):
+        """One on each link."""
+        devices = (("feeder_drive", "head")[number % 2], "x_drive", "turntable_motor")
+        requests = [ManualRequest(each, "read", list(UNITS)[number % 3], {}) for each in devices]
+        return lambda engine: reads.extend(map(engine.ask, requests))
+
+    script = {number / 5: read(number) for number in range(20)}
     program = (ROOT / "programs/five_vendors.lua").read_text().replace("or 2", "or 1")
-    flight = Flight(tmp_path, ROOT / "config/five_vendors.yaml", program)
+    flight = Flight(tmp_path, ROOT / "config/five_vendors.yaml", program, script=script)
     assert flight.said[-1].endswith("done")
+    assert [job.outcome for job in reads] == [Outcome.DONE] * 60
     flight.assert_replays(3, which=slice(1, 2))
+
+
+def test_a_crash_of_the_engine_is_recorded_and_repeats(load, monkeypatch):
+    monkeypatch.setattr(Axis, "enable", lambda _: 1 / 0)
+    machine, (near, far) = load(table()), socket.socketpair()
+    engine, service = Engine(machine, {}), Channel(far)
+    with near, far:
+        loop = _Loop(engine, Recorder(engine), Channel(near), handover=None)
+        service.send([Ask(1, ManualCommand("x", "enable", {}))])
+        with pytest.raises(ZeroDivisionError) as crash:
+            loop.run()
+        loop.report_crash(crash.value)
+        [[recorded, *_]] = service.receive()
+    ring = Ring(machine, "", twins=False)
+    ring.add(recorded, (), None)
+    with pytest.raises(NotReplayableError, match="the engine fails with ZeroDivisionError"):
+        Replay(ring.recording("", 0, ""), machine).run(0)
 
 
 def test_all_of_a_drives_feedback_is_recorded():

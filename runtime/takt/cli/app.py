@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from takt.cli import drives, remote, run_command
+from takt.cli import drives, recordings, remote, run_command
 from takt.cli.arguments import (
     MachineFile,
     Panel,
@@ -165,12 +165,14 @@ def twin(
 
 run_command.register(app)
 remote.register(app)
+recordings.register(app)
 
 
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A locale may lack µ or a user's word.
     try:
+        remote.take_shortcut(sys.argv[1:])
         app(prog_name="takt")
     except InputError as error:
         print(error, file=sys.stderr)

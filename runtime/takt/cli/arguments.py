@@ -15,6 +15,7 @@ class Panel(StrEnum):
     COMMISSION = "Commission drives"
     RUN = "Run a machine"
     OPERATE = "Operate a running machine"
+    EXAMINE = "Find out what happened"
 
 
 class SchemaKind(StrEnum):

@@ -15,6 +15,7 @@ import takt
 from takt.cli.common import load
 from takt.model.errors import InputError
 from takt.model.messages import Event
+from takt.model.source import read_source
 from takt.service.daemon import Daemon, Options
 from takt.service.home import open_home
 from takt.service.listener import DEFAULT_ADDRESS, open_listener
@@ -46,6 +47,7 @@ def run_demo() -> bool:
         options = Options(
             listener=listener,
             home=home,
+            machine_text=read_source(machine_file).text,
             twins=True,
             programs=[program._replace(file=program_file.name)],
             exit_when_done=True,

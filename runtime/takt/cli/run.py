@@ -10,6 +10,7 @@ from takt.cli.common import load, open_trace
 from takt.cli.remote.options import parameter_values
 from takt.links.claim import claim_links
 from takt.model.errors import InputError, Problem
+from takt.model.source import read_source
 from takt.service.daemon import Daemon, Options
 from takt.service.home import open_home
 from takt.service.listener import load_tls, open_listener
@@ -35,6 +36,7 @@ def run_daemon(
     if exit_when_done and not program_files:
         raise InputError(Problem("--exit-when-done", None, "needs a --program to wait for"))
     machine, programs = load(machine_file, program_files, parameters)
+    machine_text = read_source(machine_file).text
     if twins:
         Bench(machine)  # A missing twin is refused here, where the user can be told.
     tls = load_tls(tls_cert, tls_key)
@@ -48,6 +50,7 @@ def run_daemon(
         options = Options(
             listener=listener,
             home=home,
+            machine_text=machine_text,
             tls=tls,
             twins=twins,
             programs=programs,

@@ -20,6 +20,8 @@ from takt.service.checks.checker import Checker
 from takt.service.children import Children
 from takt.service.cycle_port import CyclePort
 from takt.service.events import Events
+from takt.service.flight.archive import Archive
+from takt.service.flight.recorder import FlightRecorder
 from takt.service.home import Home
 from takt.service.launch import Boot, await_devices
 from takt.service.metrics import Metrics
@@ -28,6 +30,7 @@ from takt.service.retained import Retainer
 from takt.service.starter import Intent, Starter
 from takt.service.state import MachineState
 from takt.service.systemd import Notifier
+from takt.simulation.flight.ring import Ring
 
 _GIVE_UP_ON_DEVICES_S = 10.0
 _GIVE_UP_ON_DEVICES_CYCLES = 500
@@ -40,6 +43,8 @@ _SILENT_CYCLE_S = 5.0
 class Options:
     listener: socket.socket
     home: Home
+    machine_text: str
+    """For recordings."""
     tls: ssl.SSLContext | None = None
     twins: bool = False
     programs: Sequence[Start] = ()
@@ -56,6 +61,10 @@ class Daemon:
         self._events = Events(report)
         self._retainer = Retainer(options.home.retained, options.home.store, self._events)
         self._boot = Boot(options.home.store, self._events)
+        ring = Ring(machine, options.machine_text, twins=options.twins)
+        archive = Archive(options.home.folder / "recordings")
+        self._flight = FlightRecorder(ring, archive, self._events)
+        self._metrics = Metrics(self.state, self._flight)
         self._notifier = Notifier()
         self._ready = asyncio.Event()
         self._launched = False
@@ -87,6 +96,7 @@ class Daemon:
         self._announce_stop()
         if not await self._retainer.save():
             self._fail("the latest values of retained variables are lost")
+        await self._flight.finish(f"the cycle process ended {how}" if status else None)
         if not status:
             await self._boot.end_in_order()
         self._notifier.close()
@@ -97,7 +107,8 @@ class Daemon:
         starter = Starter(self.state, options.home.store, checker, self._cycle)
         services = Services(
             state=self.state,
-            metrics=Metrics(self.state),
+            metrics=self._metrics,
+            flight=self._flight,
             cycle=self._cycle,
             store=options.home.store,
             gate=Gate(options.home.tokens, options.home.store),
@@ -111,6 +122,7 @@ class Daemon:
             server = serving(services, options.listener, options.tls)
             async with server, asyncio.TaskGroup() as group:
                 chores = [self._launch(starter, launch), self._retainer.keep_saving()]
+                chores.append(self._metrics.vitals.keep_polling(self._cycle))
                 tasks = [group.create_task(chore) for chore in chores]
                 await self._follow_cycle()
                 for task in tasks:
@@ -153,6 +165,8 @@ class Daemon:
                         self._supervise(message.status)
         if self._options.trace:
             self._options.trace.add(samples)
+        self._metrics.take(report)
+        self._flight.take(report)
 
     def _supervise(self, status: Status) -> None:
         with contextlib.suppress(ConnectionError):  # The cycle has ended since it said this.

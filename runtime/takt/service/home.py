@@ -17,6 +17,7 @@ from takt.service.store.database import Database
 
 @dataclass(frozen=True)
 class Home:
+    folder: Path
     store: Store
     cycle_lock: int
     tokens: dict[str, tokens.Token]
@@ -35,4 +36,4 @@ def open_home(folder: Path, machine: Machine) -> Iterator[Home]:
                 known, retained = database.read(tokens.valid), database.read(memory.retained)
             except (OSError, UnavailableError) as error:
                 raise unusable(folder, getattr(error, "strerror", error)) from None
-            yield Home(store, cycle_lock, known, retained)
+            yield Home(folder, store, cycle_lock, known, retained)

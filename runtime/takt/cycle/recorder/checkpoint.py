@@ -8,6 +8,7 @@ have changed since the start are kept: the others come from the machine file of 
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from enum import Enum
+from functools import cache
 from operator import attrgetter
 from typing import Any
 
@@ -25,16 +26,21 @@ _activity, _has_job = attrgetter("activity"), attrgetter("has_job")
 Part = tuple[str, dict[str, Any]]
 
 
+@cache
+def _getter(*names: str) -> Callable[[object], tuple[Any, ...]]:
+    """Like `attrgetter`, but compiled, which is faster. The names are those of our own classes."""
+    getter: Callable[[object], tuple[Any, ...]]
+    getter = eval(f"lambda owner: ({''.join(f'owner.{name}, ' for name in names)})")
+    return getter
+
+
 class _Holder:
     """One object, and those of its attributes that can change."""
 
     def __init__(self, path: str, live: object, values: list[str], containers: list[str]) -> None:
         self.path, self.live = path, live
         self.values, self.containers = values, containers
-        # The class is there to make it a tuple whatever the number of names.
-        self.get: Callable[[object], tuple[Any, ...]] = attrgetter(
-            *values, "__class__", "__class__"
-        )
+        self.get = _getter(*values)
         self.initial = self.get(live)
 
 
@@ -61,7 +67,7 @@ class _Unit:
         changed = {
             f"{holder.path}.{name}": value
             for holder, row in zip(self._holders, values, strict=True)
-            for name, value, initial in zip(holder.values, row, holder.initial, strict=False)
+            for name, value, initial in zip(holder.values, row, holder.initial, strict=True)
             if value is not initial
         }
         return {path: to_plain(value) for path, value in (changed | containers).items()}

@@ -8,6 +8,7 @@ from takt.service.checks.checker import Checker
 from takt.service.cycle_port import CyclePort
 from takt.service.errors import UnavailableError
 from takt.service.events import Events
+from takt.service.flight.recorder import FlightRecorder
 from takt.service.launch import Boot
 from takt.service.metrics import Metrics
 from takt.service.retained import Retainer
@@ -22,6 +23,7 @@ from takt.service.store.background import Store
 class Services:
     state: MachineState
     metrics: Metrics
+    flight: FlightRecorder
     cycle: CyclePort
     store: Store
     gate: Gate

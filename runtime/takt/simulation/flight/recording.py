@@ -102,7 +102,8 @@ def read_recording(path: Path) -> Recording:
     header = read_header(path)
     machine, rows, entries = _read_members(path, _MACHINE, _ROWS, _ENTRIES)
     recording = Recording(header, machine.decode(errors="replace"), [rows], [entries], str(path))
-    if not rows or len(header.types) != len(header.columns) or len(rows) % (8 * len(header.types)):
+    fits = len(header.types) == len(header.columns) and header.columns[:2] == ["scan", "now_ns"]
+    if not (fits and rows) or len(rows) % (8 * len(header.types)):
         raise recording.damaged(f"{_ROWS} does not hold whole rows")
     return recording
 

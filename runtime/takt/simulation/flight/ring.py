@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
-from takt.cycle.recorder.plain import to_plain
+from takt.cycle.recorder.plain import NotPlainError, to_plain
 from takt.cycle.recorder.rows import RowFormat
 from takt.model.layout import lay_out
 from takt.model.machine import Machine
@@ -107,7 +107,10 @@ class Ring:
 
 def _line(entry: Entry) -> bytes:
     scan, kind, content = entry
-    plain = content if kind == Input.STATE else to_plain(_without_code(content))
+    try:
+        plain = content if kind == Input.STATE else to_plain(_without_code(content))
+    except NotPlainError:  # From a program host that has gone wrong. A replay will stop here.
+        plain = {"$": "unrecordable"}
     return json.dumps([scan, kind, plain], separators=(",", ":")).encode() + b"\n"
 
 

@@ -1,0 +1,72 @@
+"""What is done with a recording's file, with no daemon."""
+
+import sys
+import tempfile
+from importlib.metadata import version
+from pathlib import Path
+
+from takt.drivers.registry import families
+from takt.model.errors import InputError, Problem, printable
+from takt.model.layout import lay_out
+from takt.model.machine import Machine
+from takt.model.machine_file import load_machine, parse_machine
+from takt.model.source import Source
+from takt.model.trace import TraceWriter
+from takt.simulation.flight.images import images
+from takt.simulation.flight.recording import Recording, read_recording
+from takt.simulation.flight.replay import NotReplayableError, Replay, possible_starts
+
+_MOST_DIFFERENCES_SHOWN = 8
+
+
+def write_trace(file: Path, out: Path) -> None:
+    recording = read_recording(file)
+    layout = lay_out(_own_machine(recording))
+    trace = TraceWriter(out, layout)
+    try:
+        for now_ns, image in images(recording, layout):
+            trace.write(now_ns, image)
+    finally:
+        trace.close()
+    if trace.error:
+        raise InputError(trace.error)
+
+
+def write_trace_of(name: str, data: bytes, out: Path) -> None:
+    with tempfile.TemporaryDirectory(prefix="takt-") as folder:
+        file = Path(folder, Path(name).name)
+        file.write_bytes(data)
+        write_trace(file, out)
+
+
+def replay_file(file: Path, machine_file: Path | None) -> bool:
+    recording = read_recording(file)
+    machine = load_machine(machine_file, families()) if machine_file else _own_machine(recording)
+    try:
+        replay = Replay(recording, machine, changed=machine_file is not None)
+        first, last, differences = replay.run(possible_starts(recording)[0])
+    except NotReplayableError as error:
+        cause = f"cannot be replayed: {error}. `takt recordings csv` still gives its signals"
+        raise InputError(Problem(str(file), None, cause)) from None
+    from_s, to_s, moment_s = map(
+        recording.seconds,
+        (recording.times_ns[first], recording.times_ns[last], recording.header.moment_ns),
+    )
+    if from_s > moment_s:
+        warning = f"the replay begins only after the fault or trigger, which is at {moment_s:.3f} s"
+        print(f"warning: {warning}", file=sys.stderr)
+    span = f"{last - first + 1} scans, from {from_s:.3f} s to {to_s:.3f} s"
+    if not differences:
+        print(f"replayed {span}: every setpoint is as recorded")
+        return True
+    if (release := recording.header.release) != version("takt-motion"):
+        print(printable(f"warning: it was recorded by another release, {release}"), file=sys.stderr)
+    print(f"replayed {span}. The last of them differs:")
+    for signal, recorded, replayed in differences[:_MOST_DIFFERENCES_SHOWN]:
+        print(printable(f"  {signal}: recorded {recorded}, replayed {replayed}"))
+    return False
+
+
+def _own_machine(recording: Recording) -> Machine:
+    source = Source(f"{recording.file}/machine.yaml", recording.machine_text)
+    return parse_machine(source, families())

@@ -20,9 +20,10 @@ import struct
 import pytest
 from pymodbus.framer import FramerRTU
 
+from takt.drivers.crc import crc16
 from takt.drivers.myactuator import mit, protocol
 from takt.drivers.myactuator.protocol import Command, request
-from takt.drivers.myactuator.wire import CanWire, Rs485Wire, crc16
+from takt.drivers.myactuator.wire import CanWire, Rs485Wire
 from takt.links.base import Frame
 from takt.simulation.twins.myactuator import MyActuatorTwin
 from tests.drivers.myactuator.motors import LINKS, MotorRig, motor_machine

@@ -4,6 +4,7 @@ import struct
 from collections.abc import Sequence
 
 from takt.drivers.admotek import errors
+from takt.drivers.crc import crc16, with_crc
 from takt.links.base import Dialect
 
 MAX_REGISTERS = 10
@@ -24,26 +25,8 @@ STATUS_ERRORS = {
 """The error code that each value of the status register stands for."""
 
 
-def _crc_of_byte(crc: int) -> int:
-    for _ in range(8):
-        crc = crc >> 1 ^ (0xA001 if crc & 1 else 0)
-    return crc
-
-
-_CRC_TABLE = [_crc_of_byte(byte) for byte in range(256)]
-
-
-def crc(data: bytes) -> int:
-    """Of a whole and sound frame, it is 0."""
-    value = 0xFFFF
-    for byte in data:
-        value = value >> 8 ^ _CRC_TABLE[(value ^ byte) & 0xFF]
-    return value
-
-
 def _frame(unit: int, function: int, address: int, word: int, more: bytes = b"") -> bytes:
-    body = struct.pack(">BBHH", unit, function, address % 10000 - 1, word) + more
-    return body + crc(body).to_bytes(2, "little")
+    return with_crc(struct.pack(">BBHH", unit, function, address % 10000 - 1, word) + more)
 
 
 def read(unit: int, address: int, count: int) -> bytes:
@@ -106,7 +89,7 @@ class ModbusDialect(Dialect):
                 end = start + 8
             else:
                 continue
-            if end <= len(stream) and crc(stream[start:end]) == 0:
+            if end <= len(stream) and crc16(stream[start:end]) == 0:
                 return slice(start, end)
         return None
 

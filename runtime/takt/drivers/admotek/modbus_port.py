@@ -18,6 +18,7 @@ from takt.drivers.admotek.port import TRIES, Action
 from takt.drivers.admotek.steps import MAX_NUMBERS
 from takt.drivers.base import Ask, Found
 from takt.drivers.conversation import Conversation, Steps
+from takt.drivers.crc import crc16
 from takt.links.base import Frame
 from takt.model.catalog import Reading
 from takt.model.device import Timing
@@ -89,7 +90,7 @@ class ModbusPort(MappedPort):
         # A reply does not say which registers it holds, so only its time ties it to a request.
         if frame.asked_ns is None or frame.asked_ns < self._asked_ns:
             return
-        if modbus.crc(frame.data) == 0 and self._talk.hear(frame.data):
+        if crc16(frame.data) == 0 and self._talk.hear(frame.data):
             # The board knows that a request has ended only after the silence that follows it.
             self._answered_ns = min(frame.asked_ns + modbus.SILENCE_NS, now_ns)
 

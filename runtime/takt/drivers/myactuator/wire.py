@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 
+from takt.drivers.crc import crc16, with_crc
 from takt.drivers.myactuator import protocol
 from takt.drivers.myactuator.protocol import FRAME_LENGTH, Command
 from takt.links.base import Dialect, Frame
@@ -20,26 +21,8 @@ SETPOINT = 0
 """The topic of all that tells the motor what to do now, so that only the newest is sent."""
 
 
-def _crc_of_byte(crc: int) -> int:
-    for _ in range(8):
-        crc = crc >> 1 ^ (0xA001 if crc & 1 else 0)
-    return crc
-
-
-_CRC_TABLE = [_crc_of_byte(byte) for byte in range(256)]
-
-
-def crc16(data: bytes) -> int:
-    """CRC-16/MODBUS. Over a frame with its CRC, it is 0."""
-    crc = 0xFFFF
-    for byte in data:
-        crc = crc >> 8 ^ _CRC_TABLE[(crc ^ byte) & 0xFF]
-    return crc
-
-
 def rs485_frame(motor_id: int, data: bytes) -> bytes:
-    body = bytes([_RS485_HEADER, motor_id, FRAME_LENGTH]) + data
-    return body + crc16(body).to_bytes(2, "little")
+    return with_crc(bytes([_RS485_HEADER, motor_id, FRAME_LENGTH]) + data)
 
 
 def _is_sound(frame: bytes) -> bool:

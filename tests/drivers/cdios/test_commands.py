@@ -36,7 +36,38 @@ def test_gotos(rig):
     rig.call("goto_relative", distance=-300)
     rig.call("goto_relative", distance=50, origin="position")
     assert (rig.twin.shaft.position, rig.axis.position, rig.read("setpoint")) == (750, 7.5, 750)
-    assert [order[6:8] for order in rig.orders("23")] == ["08", "00", "08", "04", "08", "02"]
+    assert " ".join(order[6:8] for order in rig.orders("23")) == "08 00 0A 08 04 0A 08 02 0A"
+
+
+def deliver(rig, selector, times):
+    """The bus delivers the next goto with this selector so many times."""
+    receive = rig.twin.receive
+
+    def once(frame, now_ns):
+        if frame.data[:3] != bytes([0x23, 0, selector]):
+            return receive(frame, now_ns)
+        rig.twin.receive = receive
+        for _ in range(times):
+            receive(frame, now_ns)
+        return None
+
+    rig.twin.receive = once
+
+
+def test_a_goto_that_arrives_twice_keeps_its_speed(rig):
+    deliver(rig.enabled(), 0, times=2)
+    velocities = rig.record()
+    rig.do(rig.command("move_to", position=10, velocity=20))
+    assert max(velocities) == pytest.approx(20, abs=0.1)
+
+
+@pytest.mark.parametrize("times", [0, 2])
+def test_a_relative_goto_that_is_lost_or_doubled_ends_at_its_target(rig, times):
+    deliver(rig.enabled(), 4, times)
+    velocities = rig.record()
+    rig.call("goto_relative", distance=1000, speed=600)
+    assert (rig.mm(), rig.axis.fault) == (10, None)
+    assert 0 <= min(velocities) <= max(velocities) < 50.1
 
 
 def test_a_move_from_a_setpoint_that_the_shaft_has_left_does_not_start(rig):
@@ -199,7 +230,7 @@ def test_the_machine_file_applies_again_after_a_restore(make):
     assert (rig.read("max_voltage"), rig.read("failsafe")) == (4, 0b100)
 
 
-def test_outputs_follow_the_image_and_come_back_after_a_power_cycle(make):
+def test_outputs_follow_the_image_and_are_safe_after_a_power_cycle(make):
     data = machine(motor=False) | {"axes": {}}
     data["outputs"] = {
         "lamp": {"device": "d", "channel": "do3", "safe": True},
@@ -217,7 +248,9 @@ def test_outputs_follow_the_image_and_come_back_after_a_power_cycle(make):
     assert (rig.orders("10", "16"), rig.driver.feedback.unconfirmed) == ([], False)
     rig.twin.inject("power_cycle", rig.now_ns)
     rig.run(120)
-    assert (rig.connected().twin.module.digital, rig.twin.module.analog_mv) == (4, [-3250, 0])
+    assert (rig.connected().twin.module.digital, rig.twin.module.analog_mv) == (4, [0, 0])
+    rig.engine.signals.set("flow", -3.25)
+    rig.until(lambda: rig.twin.module.analog_mv == [-3250, 0], within_ms=20)
 
 
 def test_status_bits_and_speed_are_channels(make):
@@ -359,7 +392,7 @@ def test_a_scan_does_not_start_a_node(rig):
 def test_the_page_names_all_that_there_is(rig):
     page = (ROOT / "docs/drives/cdios.md").read_text()
     catalog = rig.config.catalog
-    options = set(CdiosDevice.model_fields) - {"driver", "link", "setup"}
+    options = set(CdiosDevice.model_fields) - {"driver", "link", "setup", "delay_ms"}
     names = {
         *options,
         *catalog.parameters,

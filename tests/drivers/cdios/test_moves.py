@@ -28,11 +28,12 @@ def test_a_move_is_the_trapezoid_that_was_asked_for(make, cycle_ms, velocity, ac
 
 def test_a_move_alone_is_not_latched(rig):
     rig.enabled().forget().do(rig.command("move_to", position=10))
-    # 1 to 1201 rpm in 0.1 s; 1200 rpm; 1000 pulses.
+    # 1 to 1201 rpm in 0.1 s; 1200 rpm; 1000 pulses; 1200 rpm again.
     assert rig.orders("20 00 00", "23") == [
         "20 00 00 01 00 B1 04 01",
         "23 00 08 B0 04 00 00 00",
         "23 00 00 E8 03 00 00 00",
+        "23 00 0A B0 04 00 00 00",
     ]
     assert rig.syncs() == 0
 

@@ -1,7 +1,6 @@
 """Sets a module's motor going: by itself, or on one SYNC with the others of the same cycle."""
 
-from takt.drivers.cdios import protocol
-from takt.drivers.cdios.module import Module, ModuleError
+from takt.drivers.cdios.module import Module, ModuleError, RefusalError
 from takt.drivers.cdios.motor import Motor
 from takt.drivers.cdios.protocol import Goto, Place
 from takt.drivers.cdios.sync import Conductor, Seat
@@ -107,6 +106,16 @@ class Launcher:
                     return setpoint
             if together:
                 self._latch_is_clear = False
-            if together or protocol.is_relative(command):
+            if together or how is Goto.TRAJECT:
                 break
+            # A relative one may have been lost or taken twice. Its target can be said again.
+            command = module.messages.goto(Goto.ABSOLUTE, target)
         raise ModuleError("has not started")
+
+    def restate_speed(self, rpm: int) -> Steps[None]:
+        """CAN may deliver a goto twice, and the second would run at the ramp's top speed."""
+        try:
+            yield from self._module.command(self._module.messages.goto(Goto.CHANGE_SPEED, rpm))
+        except RefusalError as refusal:
+            if refusal.general:  # Otherwise it has arrived already.
+                raise

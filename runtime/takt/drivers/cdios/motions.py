@@ -229,6 +229,8 @@ class Motions:
     ) -> Steps[int]:
         setpoint = yield from self.launcher.goto(how, value, rpm, target, slack)
         can_be_changed = self._config.is_linear and how is not Goto.TRAJECT
+        if can_be_changed:  # Any other refuses a second command while it runs.
+            yield from self.launcher.restate_speed(rpm)
         self._gait, self._launching = _Gait.GOTO if can_be_changed else _Gait.FIXED, False
         return setpoint
 

@@ -178,3 +178,25 @@ def test_an_input_is_unknown_while_no_macro_can_report_it(build):
 def test_a_streamed_move_is_refused(rig):
     with pytest.raises(RefusedError, match="moves only by its own commands"):
         rig.enabled().command("move_to", position=5)
+
+
+def test_a_garbled_line_does_not_pass_for_the_end_of_a_macro(rig):
+    job = rig.enabled().request("call", "run_macro", name="ramp")
+    rig.until(lambda: rig.rod.position > 2)
+    rig.twin.receive(Frame(0, b"GE?R\n"), rig.now_ns)
+    assert rig.do(job) == pytest.approx(5, abs=0.4)
+    rig.assert_unharmed()
+
+
+def test_a_command_that_the_board_hears_garbled_is_said_again(rig):
+    send, spoiled = rig.tap.bus.send, []
+
+    def spoil_the_first(frames, now_ns):
+        if not spoiled and (found := [f for f in frames if f.data.startswith(b"LMCR")]):
+            spoiled.extend(found)
+            frames = [f._replace(data=b"LMCR\n") if f in found else f for f in frames]
+        send(frames, now_ns)
+
+    rig.tap.bus.send = spoil_the_first
+    rig.enabled().assert_unharmed()
+    assert spoiled

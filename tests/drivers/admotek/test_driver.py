@@ -271,3 +271,11 @@ def test_a_force_step_without_a_part_strikes_the_end_stop(build):
     rig.request("call", "run_macro", name="pick")
     rig.until(lambda: rig.twin.strikes, within_ms=2000)
     assert rig.rod.position > 24
+
+
+def test_a_search_for_the_index_that_has_failed_is_not_waited_for(build, protocol):
+    rig = build(protocol).connected()
+    rig.inject("jam")
+    job = rig.command("enable")
+    rig.until(lambda: not job.running, within_ms=2000)
+    assert "encoder is not initialised" in job.error

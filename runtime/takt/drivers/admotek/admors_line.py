@@ -44,7 +44,10 @@ class Line:
 
     def ask(self, *words: str, long: bool = False, flash: bool = False) -> Steps[Words]:
         """The values of the reply, none of which is an error code."""
-        values = admors.values((yield from self.exchange(words, long=long, flash=flash)))
+        for _ in range(1 if flash else 2):
+            values = admors.values((yield from self.exchange(words, long=long, flash=flash)))
+            if not any(admors.error_code(value) in errors.GARBLED for value in values):
+                break
         for value in values or ("0xFF16",):
             if code := admors.error_code(value):
                 raise BoardError(f"answers {words[0]} with {errors.describe(code)}")

@@ -237,6 +237,8 @@ class AdmorsPort(Port):
 
     def _on_end(self, word: str) -> None:
         code = errors.UNSPECIFIED if word == "EROR" else admors.error_code(word)
+        if code == errors.UNKNOWN_COMMAND:  # The reply to a garbled line, which ends nothing.
+            return
         is_running = self._ends_by_ns is not None or self._rows >= _ROWS_OF_A_MACRO
         if is_running and (word == admors.DONE or code is not None):
             self._note_end(code or errors.NONE)

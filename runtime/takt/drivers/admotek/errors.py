@@ -4,6 +4,9 @@ NONE = 0x0000
 ENCODER_NOT_INITIALIZED = 0x7006
 NO_MACRO = 0xFF03
 MACRO_STOPPED = 0xFF11
+UNKNOWN_COMMAND = 0xFF13
+GARBLED = (UNKNOWN_COMMAND, 0xFF14, 0xFF16)
+"""What the board may answer to a line that noise has changed."""
 HARD_FAULT = 0xFFFE
 """Only Modbus has it, as a status."""
 UNSPECIFIED = 0xFFFF
@@ -37,7 +40,7 @@ _NOTICES = {
     0xFF0F: "that it is busy with a macro",
     0xFF10: "a repeat count of 0",
     MACRO_STOPPED: "that the macro was stopped",
-    0xFF13: "an unknown command",
+    UNKNOWN_COMMAND: "an unknown command",
     0xFF14: "a value out of range",
     0xFF15: "that no signal is chosen for recording",
     0xFF16: "a missing value",

@@ -230,7 +230,7 @@ class Rotor:
         while (
             next(fresh, False) is None
             or not port.surely_idle
-            or (seeks_index and port.error == errors.ENCODER_NOT_INITIALIZED)
+            or (seeks_index and not was_busy and port.error == errors.ENCODER_NOT_INITIALIZED)
         ):
             was_busy |= port.busy
             self.furthest_mm = max(self.furthest_mm, port.position_mm)

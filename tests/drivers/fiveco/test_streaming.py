@@ -114,3 +114,23 @@ def test_a_new_driver_stops_plain_speed_mode_and_then_opens_the_bridge(make, lin
     rig.take_over()
     assert rig.until(lambda: rig.shaft.velocity == 0) < 40
     assert rig.connected().ram["mode"] == firmware.OPEN
+
+
+@pytest.mark.parametrize("model", ["i2cstepmot", "i2cdcmot-slp"])
+@pytest.mark.parametrize("how", ["cut", "undervoltage", "silent", "disable"])
+@pytest.mark.parametrize("leads", [False, True])
+def test_only_a_stepper_that_loses_power_at_speed_loses_its_home(make, model, how, leads):
+    rig = make("i2c", model=model, cycle_ms=5).enabled()
+    if leads:
+        rig.request("call", "run_speed", velocity=100_000)
+    else:
+        rig.command("move_velocity", velocity=100)
+    rig.run(150)
+    if how == "cut":
+        rig.axis.cut_power()
+    elif how == "disable":
+        rig.do(rig.command("disable"))
+    else:
+        rig.twin.inject(how, rig.now_ns)
+    rig.run(150)
+    assert rig.axis.homed == (model != "i2cstepmot" or how == "disable")

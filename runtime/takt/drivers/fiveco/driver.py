@@ -10,7 +10,7 @@ from takt.drivers.base import Ask, Driver, Found
 from takt.drivers.conversation import Silence, Steps
 from takt.drivers.fiveco.board import Board
 from takt.drivers.fiveco.config import STATUS, FiveCoDevice
-from takt.drivers.fiveco.models import LARGE
+from takt.drivers.fiveco.models import LARGE, STEPPERS
 from takt.drivers.fiveco.motions import Motions
 from takt.drivers.fiveco.parameters import PARAMETERS
 from takt.drivers.fiveco.pins import Pins
@@ -64,6 +64,7 @@ class FiveCoDriver(Driver):
         self._has_news = False
         self._engaged = False
         """From the first step of powering up until power is to go off."""
+        self._is_leading = False
         self._is_off = False
         self._tripped: str | None = None
         self._miswired: str | None = None
@@ -104,6 +105,8 @@ class FiveCoDriver(Driver):
 
     def transmit(self, now_ns: int) -> Sequence[Frame]:
         if self._engaged and self.demand.power is not PowerDemand.ON:
+            if self.demand.power is PowerDemand.CUT:
+                self._doubt_steps()
             self._interrupt(self._switch_off_and_serve())
         self._advance()
         self.feedback.unconfirmed = not (self._pins.confirmed and (self._is_off or self._engaged))
@@ -169,6 +172,7 @@ class FiveCoDriver(Driver):
     def _trip(self, cause: str) -> None:
         self.feedback.fault = self._tripped = cause
         self.feedback.power = PowerState.OFF
+        self._doubt_steps()
         self._interrupt(self._switch_off_and_serve())
 
     def _lose(self, cause: str | None) -> None:
@@ -179,12 +183,18 @@ class FiveCoDriver(Driver):
         for chore in self._chores:
             chore.close()
         self._chores = []
+        self._doubt_steps()
         self._interrupt(self._connect_and_serve())
+
+    def _doubt_steps(self) -> None:
+        """A stepper that loses its power at speed runs on, and its board does not count that."""
+        if self._engaged and self._config.model in STEPPERS:
+            self.feedback.origin_lost |= self._stream.active or self._is_leading
 
     def _interrupt(self, sequence: Steps[None]) -> None:
         self._sequence.close()
         self._sequence = sequence
-        self._engaged = self._is_off = self._stream.active = False
+        self._engaged = self._is_off = self._is_leading = self._stream.active = False
         self._motions.forget()
 
     # Sequences.
@@ -247,7 +257,9 @@ class FiveCoDriver(Driver):
         yield from self._power_up()
         while True:
             yield from self._stream.follow()
+            self._is_leading = True
             yield from self._motions.lead()
+            self._is_leading = False
 
     def _power_up(self) -> Steps[None]:
         board, stream = self._board, self._stream

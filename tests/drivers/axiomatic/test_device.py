@@ -345,3 +345,10 @@ def test_the_page_has_the_options_commands_channels_and_faults(load):
     faults = re.findall(r"`(\w+)`", PAGE.partition("Scenario faults:")[2])
     assert faults == list(AxiomaticTwin.faults)
     assert f"up to {loaded.bus_load('bus'):.0%} of a bus" in PAGE
+
+
+def test_a_lost_start_command_is_given_again(make):
+    rig, start = make(), bytes([1, 127])
+    rig.tap.pass_request = lambda data: data != start or rig.tap.sent.count(start) > 1
+    assert rig.connected().axis.fault is None
+    assert rig.tap.sent.count(start) == 2

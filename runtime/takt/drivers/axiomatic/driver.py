@@ -239,16 +239,24 @@ class AxiomaticDriver(Driver):
         if self._encoder:
             self._encoder.interrupt()
 
-        node.command(Nmt.START)
         node.state, self._listening = None, True
-        deadline_ns = node.talk.now_ns + 2 * self._timing.timeout_ns + _SHORTEST_PATIENCE_NS
-        while not self._has_started and node.talk.now_ns < deadline_ns:
-            yield
+        yield from self._start()
         yield from self._check_health()
         if not self._has_started:
             raise CanopenError(f"reports {self._error}" if self._error else "does not start")
         self.feedback.online = True
         self._report()
+
+    def _start(self) -> Steps[None]:
+        """Nothing confirms an NMT command, so it is given again if the node does not show it."""
+        talk = self.node.talk
+        for _ in range(2):
+            self.node.command(Nmt.START)
+            deadline_ns = talk.now_ns + self._timing.timeout_ns + _SHORTEST_PATIENCE_NS
+            while talk.now_ns < deadline_ns:
+                if self._has_started:
+                    return
+                yield
 
     @property
     def _has_started(self) -> bool:

@@ -8,6 +8,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import urllib.error
 import urllib.request
 from pathlib import Path
@@ -48,8 +49,9 @@ class Daemon:
         self.folder = folder
         self._systemd = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
         self._systemd.bind("")  # A free abstract address.
-        self._systemd.setblocking(False)
-        self._notices = []
+        self.notices = []
+        self._listener = threading.Thread(target=self._take_notices, daemon=True)
+        self._listener.start()
         self._url = None
         environment = os.environ | {
             "NOTIFY_SOCKET": "@" + self._systemd.getsockname()[1:].decode(),
@@ -91,12 +93,10 @@ class Daemon:
     def trace(self):
         return read_trace(self.folder / "trace.csv")
 
-    @property
-    def notices(self):
-        with contextlib.suppress(BlockingIOError):
-            while True:
-                self._notices.append(self._systemd.recv(100).decode())
-        return self._notices
+    def _take_notices(self):
+        """As they come, since the socket holds only ten."""
+        while notice := self._systemd.recv(1000):
+            self.notices.append(notice.decode())
 
     def open(self, path, method="GET", token=None, body=None):
         url = self.url + path
@@ -174,7 +174,10 @@ class Daemon:
         return None
 
     def wait(self):
-        return self.process.wait(60)
+        status = self.process.wait(60)
+        self._systemd.shutdown(socket.SHUT_RD)
+        self._listener.join()
+        return status
 
     def stop(self):
         self.process.send_signal(signal.SIGTERM)

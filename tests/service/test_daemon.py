@@ -1,6 +1,7 @@
 """The real daemon, in real time. Each test waits for what it needs, and times nothing."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -44,20 +45,31 @@ def test_a_failed_program_is_status_1(daemon):
 
 
 def test_a_daemons_life(daemon):
-    running = cruising(daemon(p_lua=FOR_EVER))
+    machine = patient(table(realtime={"overrun_tolerance_ms": 60_000}))
+    running = cruising(daemon(machine=machine, p_lua=FOR_EVER))
+    check_that_the_host_has_kept_only_what_it_needs(running)
     check_metrics_and_health(running)
     check_that_the_cycle_has_one_thread_and_no_web_or_lua_code(running)
     check_that_a_slow_service_does_not_hold_up_the_cycle(running)
     check_that_a_stalled_cycle_is_reported_and_takes_no_command(running)
     signal_every_process(running, signal.SIGTERM)
-    notices = [notice for notice in running.notices if "WATCHDOG" not in notice]
+    notices = [each for each in running.notices if not each.startswith(("WATCHDOG", "STATUS"))]
     assert notices == ["READY=1", "STOPPING=1"]
+    assert "STATUS=table: running p.lua; moving x" in running.notices
 
     # After the stall it went on, without a jump or a burst.
     gaps = [after - earlier for earlier, after in pairwise(running.trace["t"])]
     assert max(gaps) > 0.3
     assert min(gaps) == pytest.approx(0.001)
     assert peak(running.trace["x.setpoint"], 1) == pytest.approx(10)
+
+
+def check_that_the_host_has_kept_only_what_it_needs(running):
+    host = Path(f"/proc/{running.child('takt.scripting')}")
+    kinds = sorted(re.sub(r":\[\d+]", "", str(each.readlink())) for each in host.glob("fd/*"))
+    log, breadcrumb = str(running.folder / "log"), "/memfd:takt-breadcrumb (deleted)"
+    assert kinds == sorted(["/dev/null", "/dev/null", log, "socket", breadcrumb])
+    assert "NoNewPrivs:\t1" in (host / "status").read_text()
 
 
 def check_metrics_and_health(running):
@@ -153,12 +165,17 @@ def test_a_killed_host_ends_its_programs(daemon):
     assert_shut_down_in_order(running.trace)
 
 
-def test_a_killed_cycle_is_status_1(daemon):
-    running = cruising(daemon(p_lua=FOR_EVER))
-    host = running.child("takt.scripting")
-    os.kill(running.child("takt.cycle"), signal.SIGKILL)
-    assert (running.wait(), "the cycle process ended by signal 9" in running.log) == (1, True)
-    assert is_gone(host)
+def test_a_stall_beyond_the_tolerance_ends_in_a_controlled_stop(daemon):
+    machine = patient(table(cycle_ms=10))
+    running = cruising(daemon("--exit-when-done", machine=machine, p_lua=FOR_EVER))
+    both = [running.process.pid, running.child("takt.cycle")]  # As if the computer had stalled.
+    for pid in both:
+        os.kill(pid, signal.SIGSTOP)
+    time.sleep(1.2)
+    for pid in reversed(both):
+        os.kill(pid, signal.SIGCONT)
+    assert (running.wait(), "p.lua:2: the cycle has not been on time" in running.log) == (1, True)
+    assert "the cycle process" not in running.log
 
 
 def test_an_operator_resumes_a_hold_once_it_has_closed(daemon):
@@ -209,7 +226,9 @@ def test_run_moves_a_twin_in_another_process_through_python_can(daemon, served_t
 
 
 def test_a_program_never_starts_on_a_missing_link(daemon, tmp_path, monkeypatch):
-    impatient = "import takt.service.daemon as d; d._GIVE_UP_ON_DEVICES_S = 1; import takt.__main__"
+    impatient = (
+        "import takt.service.session as d; d._GIVE_UP_ON_DEVICES_S = 1; import takt.__main__"
+    )
     monkeypatch.setattr("tests.service.live.TAKT", [sys.executable, "-c", impatient])
     machine = patient(motor_table())
     machine["links"]["bus"] |= {"interface": "slcan", "channel": str(tmp_path / "absent")}

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from takt.cli import drives, recordings, remote, run_command
+from takt.cli import deploy_commands, drives, recordings, remote, run_command
 from takt.cli.arguments import (
     MachineFile,
     Panel,
@@ -156,14 +156,19 @@ def twin(
     write: Annotated[
         Path, typer.Option(metavar="OUT.yaml", help="A machine file that points at the twins.")
     ],
+    socketcan: Annotated[
+        list[str] | None,
+        typer.Option(metavar="LINK=IF", help="Serve a CAN link on this interface, such as vcan0."),
+    ] = None,
 ) -> None:
     """Serve the machine's twins on pseudo-terminals and local sockets until stopped."""
     from takt.cli.twin import serve_twins
 
-    serve_twins(machine, write)
+    serve_twins(machine, write, socketcan or [])
 
 
 run_command.register(app)
+deploy_commands.register(app)
 remote.register(app)
 recordings.register(app)
 

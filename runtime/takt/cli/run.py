@@ -1,22 +1,24 @@
 """takt run"""
 
 import asyncio
-import contextlib
-import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
-from takt.cli.common import load, open_trace
+from takt.cli.common import open_trace
 from takt.cli.remote.options import parameter_values
 from takt.links.claim import claim_links
 from takt.model.errors import InputError, Problem
-from takt.model.source import read_source
+from takt.model.layout import lay_out
+from takt.scripting.loading import load_programs
 from takt.service.daemon import Daemon, Options
 from takt.service.home import open_home
 from takt.service.listener import load_tls, open_listener
-from takt.service.output import Log, TraceSpool
+from takt.service.output import TraceSpool, open_log
+from takt.service.reload import read_machine
 from takt.service.state_dir import default_state_dir
-from takt.simulation.twins.bench import Bench
+
+_CLAIM_S = 1.0
+"""The cycle of a killed daemon may let go of its links a moment after its lock."""
 
 
 def run_daemon(
@@ -35,26 +37,27 @@ def run_daemon(
 ) -> bool:
     if exit_when_done and not program_files:
         raise InputError(Problem("--exit-when-done", None, "needs a --program to wait for"))
-    machine, programs = load(machine_file, program_files, parameters)
-    machine_text = read_source(machine_file).text
-    if twins:
-        Bench(machine)  # A missing twin is refused here, where the user can be told.
+    machine, machine_text = read_machine(machine_file, twins=twins)
+    values = parameter_values(parameters)
+    programs = load_programs(program_files, lay_out(machine), values)
     tls = load_tls(tls_cert, tls_key)
     with (
         open_listener(listen, beyond_loopback=allow_plain_http or tls is not None) as listener,
         open_home(state_dir or default_state_dir(), machine) as home,
-        claim_links({} if twins else machine.links),
-        _log() as log,
+        claim_links({} if twins else machine.links, _CLAIM_S) as claims,
+        open_log() as log,
     ):
         writer = open_trace(trace_file, machine, [machine_file, *program_files])
         options = Options(
             listener=listener,
             home=home,
             machine_text=machine_text,
+            machine_file=machine_file,
+            claims=claims,
             tls=tls,
             twins=twins,
             programs=programs,
-            parameters=parameter_values(parameters),
+            parameters=values,
             exit_when_done=exit_when_done,
             trace=TraceSpool(writer) if writer else None,
         )
@@ -64,16 +67,3 @@ def run_daemon(
             if gap := options.trace.close() if options.trace else None:
                 log.error(str(gap))
     return went_well and not gap
-
-
-@contextlib.contextmanager
-def _log() -> Iterator[Log]:
-    log = Log()
-    logging.root.addHandler(log)
-    logging.captureWarnings(True)
-    try:
-        yield log
-    finally:
-        logging.captureWarnings(False)
-        logging.root.removeHandler(log)
-        log.finish()

@@ -39,6 +39,7 @@ class Clock:
         self._read_ns = read_ns
         self._sleep = sleep
         self._deadline_ns = self._started_ns = read_ns() + period_ns
+        self._behind_since_ns = self._deadline_ns
 
     def slack_ns(self) -> int:
         return self._deadline_ns - self._read_ns()
@@ -51,12 +52,25 @@ class Clock:
         self._started_ns = self._deadline_ns + late_ns
         return self._started_ns - late_ns % self._period_ns
 
+    def take_lag(self, tolerance_ns: int) -> int:
+        """In a scan: for how long none has been on time, if that is beyond the tolerance, or 0.
+
+        One long stall and a long run of overruns count alike. The count then begins anew.
+        """
+        lag_ns = self._started_ns - self._behind_since_ns
+        if lag_ns <= tolerance_ns:
+            return 0
+        self._behind_since_ns = self._started_ns
+        return lag_ns
+
     def end_scan(self) -> None:
         ended_ns = self._read_ns()
         self.duration.add(ended_ns - self._started_ns)
         self.cycles += 1
         passed = (ended_ns - self._deadline_ns) // self._period_ns
+        self._deadline_ns += (passed + 1) * self._period_ns
         if passed:
             self.overruns += 1
             self.skipped += passed
-        self._deadline_ns += (passed + 1) * self._period_ns
+        else:
+            self._behind_since_ns = self._deadline_ns

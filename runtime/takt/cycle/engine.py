@@ -105,6 +105,21 @@ class Engine:
         for axis in self.axes.values():
             axis.quick_stop(then_disable=True)
 
+    def overrun(self, behind_ns: int) -> None:
+        """No scan has been on time for too long. If anything moves, end the programs and stop."""
+        self.witness.told(Input.OVERRUN, behind_ns)
+        if not any(axis.moving for axis in self.axes.values()):
+            return
+        cause = (
+            f"the cycle has not been on time for {behind_ns / 1e6:.0f} ms "
+            f"(realtime.overrun_tolerance_ms is {self.machine.realtime.overrun_tolerance_ms:g})"
+        )
+        self.journal.error(f"all axes are stopped: {cause}")
+        self.runs.fail_owners(cause, self.axes)
+        self.runs.stop_all(cause)
+        for axis in self.axes.values():
+            axis.quick_stop()
+
     @property
     def at_rest(self) -> bool:
         return all(axis.at_rest for axis in self.axes.values())

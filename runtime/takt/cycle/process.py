@@ -4,6 +4,7 @@ import logging
 import os
 import signal
 import socket
+import traceback
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -14,11 +15,23 @@ from takt.cycle.engine import Engine
 from takt.cycle.recorder.recorder import Recorder
 from takt.ipc.breadcrumb import Breadcrumb
 from takt.ipc.channel import Channel
-from takt.ipc.child import STOP_SIGNALS, inherit
+from takt.ipc.child import WATCHDOG_SIGNAL, inherit
 from takt.links.opening import open_link
+from takt.model.device import NS_PER_MS
 from takt.model.drive import Job
 from takt.model.machine import Machine
-from takt.model.messages import Answer, Ask, Control, Outcome, Request, Sample, Snapshot, Start
+from takt.model.messages import (
+    Answer,
+    Ask,
+    Control,
+    Farewell,
+    Outcome,
+    Request,
+    Sample,
+    Severity,
+    Snapshot,
+    Start,
+)
 from takt.model.values import Value
 
 _REPORT_PERIOD_NS = 20_000_000
@@ -28,6 +41,8 @@ _RECORD_BELOW_BACKLOG_BYTES = 1024 * 1024
 _LINGER_NS = 50_000_000
 """Scanning goes on this long after the last drive is off, so that a lost frame is sent again."""
 _FAREWELL_S = 2.0
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, WATCHDOG_SIGNAL)
+"""SIGHUP stays blocked: whether that is a reload or a stop is for the service to say."""
 
 
 class Setup(NamedTuple):
@@ -46,6 +61,7 @@ class _Loop:
         self._service = service
         self._handover = handover
         self._clock = Clock(engine.machine.cycle_ns)
+        self._tolerance_ns = round(engine.machine.realtime.overrun_tolerance_ms * NS_PER_MS)
         self._outbox: list[object] = []
         self._report_due_ns = 0
         self._meters_due_ns = 0
@@ -65,23 +81,28 @@ class _Loop:
             realtime.collect_garbage(in_slack=2 * clock.slack_ns() > engine.machine.cycle_ns)
             if self._stopping and engine.is_off:
                 off_ns += engine.machine.cycle_ns
+        self._outbox.append(Farewell())
         self._report()
         self._service.drain(_FAREWELL_S)
 
-    def report_crash(self) -> None:
+    def report_crash(self, error: Exception) -> None:
         """Hand over the scan that failed, without waiting and without asking the engine."""
         self._recorder.end_row(self._engine.journal.now_ns)
+        self._engine.journal.add(Severity.ERROR, _crash_report(error))
         self._service.send([self._recorder.take(), *self._engine.journal.take()])
+        if self._service.closed:
+            traceback.print_exception(error)
 
     def _scan(self, now_ns: int) -> None:
         engine = self._engine
         engine.read(now_ns)
+        if lag_ns := self._clock.take_lag(self._tolerance_ns):
+            engine.overrun(lag_ns)
         for requests in self._service.receive():
             for request in requests:
                 self._serve(request)
-        if (self._stop_asked or self._service.closed) and not self._stopping:
-            self._stopping = True
-            engine.shut_down()
+        if self._stop_asked or self._service.closed:
+            self._shut_down()
         engine.act(now_ns)
 
         if self._tracing:
@@ -102,7 +123,11 @@ class _Loop:
             case Start() if not self._stopping:
                 self._engine.start(request)
             case Ask(ticket, command, wait):
-                job = self._engine.ask(command)
+                job = (
+                    self._shut_down_if_idle()
+                    if isinstance(command, Control)
+                    else self._engine.ask(command)
+                )
                 if wait:
                     job.when_ended(partial(self._answer, ticket))
                 else:
@@ -111,6 +136,23 @@ class _Loop:
                 self._tracing = True
             case Control.SHUT_DOWN:
                 self._stop_asked = True
+
+    def _shut_down(self) -> None:
+        if not self._stopping:
+            self._stopping = True
+            self._engine.shut_down()
+
+    def _shut_down_if_idle(self) -> Job:
+        """Judged and begun in one scan, so that no move can start in between."""
+        runs = self._engine.runs.status()
+        busy = [f"{run.file} is running" for run in runs if run.outcome is Outcome.RUNNING]
+        busy += [f"axis {n} is not at rest" for n, a in self._engine.axes.items() if not a.at_rest]
+        if self._stopping:
+            busy = ["Takt is shutting down"]
+        if busy:
+            return Job(Outcome.FAILED, ", ".join(busy))
+        self._shut_down()
+        return Job(Outcome.DONE)
 
     def _answer(self, ticket: int, job: Job) -> None:
         was_stopped = "it was stopped, or replaced by a later command"
@@ -149,6 +191,15 @@ class _Loop:
         self._outbox.clear()
 
 
+def _crash_report(error: Exception) -> list[str]:
+    """Without the lines of source, since reading those can block."""
+    places = [
+        f"  at {frame.f_code.co_filename}:{line}, in {frame.f_code.co_name}"
+        for frame, line in traceback.walk_tb(error.__traceback__)
+    ]
+    return [f"the cycle has crashed, which is a bug in Takt or a driver: {error!r}", *places]
+
+
 def main(build: Callable[[Machine], Engine]) -> None:
     logging.disable()  # A library's log line could block on a full pipe.
     setup, service_socket = inherit()
@@ -163,14 +214,14 @@ def main(build: Callable[[Machine], Engine]) -> None:
         if warning := realtime.go_realtime(machine.realtime):
             engine.journal.warning(warning)
         loop = _Loop(engine, recorder, Channel(service_socket), handover)
-        for number in STOP_SIGNALS:
+        for number in _STOP_SIGNALS:
             signal.signal(number, loop.ask_to_stop)
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOP_SIGNALS)
         try:
             loop.run()
-        except Exception:
-            loop.report_crash()
-            raise
+        except Exception as error:
+            loop.report_crash(error)
+            os._exit(1)  # The service takes the drives over as soon as this process has gone.
     finally:
         engine.devices.close()
 

@@ -34,7 +34,7 @@ def go_realtime(config: RealtimeConfig) -> str | None:
         return None
     return (
         f"the cycle is not fully real-time, and may be late under load: it runs without "
-        f"{' and without '.join(missing)}. systemd/takt.service shows the limits to raise"
+        f"{' and without '.join(missing)}. The unit of `takt install` grants these"
     )
 
 

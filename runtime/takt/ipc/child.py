@@ -12,6 +12,8 @@ from collections.abc import Sequence
 from typing import Any
 
 STOP_SIGNALS = frozenset({signal.SIGINT, signal.SIGTERM, signal.SIGHUP})
+WATCHDOG_SIGNAL = signal.SIGABRT
+"""What systemd sends to every process of a service whose watchdog has run out."""
 _PR_SET_PDEATHSIG = 1
 
 
@@ -27,7 +29,7 @@ class Child:
         with theirs, os.fdopen(os.memfd_create("takt-setup"), "w+b") as setup_file:
             pickle.dump(setup, setup_file)
             setup_file.seek(0)
-            mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, {*STOP_SIGNALS, WATCHDOG_SIGNAL})
             try:
                 self.process = subprocess.Popen(
                     [sys.executable, "-P", "-m", module, str(theirs.fileno())],
@@ -51,7 +53,9 @@ class Child:
 
 def inherit() -> tuple[Any, socket.socket]:
     """In a child: its setup, and its socket to the parent."""
-    return pickle.load(sys.stdin.buffer), socket.socket(fileno=int(sys.argv[1]))
+    setup = pickle.load(sys.stdin.buffer)
+    os.dup2(sys.stdout.fileno(), sys.stdin.fileno())  # Both are /dev/null now.
+    return setup, socket.socket(fileno=int(sys.argv[1]))
 
 
 def die_with_parent() -> None:

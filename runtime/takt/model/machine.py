@@ -117,6 +117,8 @@ class InterlockConfig(Section):
 class RealtimeConfig(Section):
     priority: Annotated[Whole, Field(ge=0, le=99)] = 80
     cpu: Annotated[Whole, Field(ge=0, le=4095)] | None = None
+    overrun_tolerance_ms: Milliseconds = 1000.0
+    """For how long the cycle may go without a scan that is on time, while an axis moves."""
 
 
 class Machine(Section):

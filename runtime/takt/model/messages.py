@@ -189,7 +189,8 @@ class Ask(NamedTuple):
     """An operator's command. One Answer with the same ticket follows."""
 
     ticket: int
-    command: OperatorCommand
+    command: "OperatorCommand | Control"
+    """A SHUT_DOWN that is asked for in this way is refused unless the machine is idle."""
     wait: bool = False
     """Answer a manual command or request when it has ended, not when it has been accepted."""
 
@@ -209,6 +210,10 @@ class Answer(NamedTuple):
     ticket: int
     refusal: str | None
     value: Reading = None
+
+
+class Farewell(NamedTuple):
+    """The drives are off, and the cycle leaves. Any other end is a death."""
 
 
 class Severity(_Word):
@@ -239,6 +244,7 @@ class Input(_Word):
     OPERATOR = "operator"
     ORDERS = "orders"
     SHUT_DOWN = "shut_down"
+    OVERRUN = "overrun"
     HOST = "host"
     HOST_LOST = "host_lost"
     STATE = "state"

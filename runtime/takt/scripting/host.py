@@ -1,17 +1,20 @@
 """The program host: a process that scans the programs, and can be killed if one of them hangs."""
 
+import os
 import pickle
 import sys
 from typing import NamedTuple
 
 import takt.scripting.lua.interpreter
-import takt.scripting.steps  # noqa: F401 - Imported now, so that no scan pays for it.
+import takt.scripting.steps  # noqa: F401 - Nothing can be imported once the host is confined.
 from takt.ipc.breadcrumb import Breadcrumb
 from takt.ipc.channel import Channel
 from takt.ipc.child import die_with_parent, inherit
 from takt.model import messages
 from takt.model.image import Layout
 from takt.scripting.cams import Cams
+from takt.scripting.confinement import confine
+from takt.scripting.lua.runtime import stripped_chunk
 from takt.scripting.program import Program
 from takt.scripting.run import HandOverReached, ProgramError, Run
 from takt.scripting.shared import Shared
@@ -65,6 +68,7 @@ class Host:
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         self._breadcrumb = Breadcrumb(setup.breadcrumb_fd)
+        os.close(setup.breadcrumb_fd)
         self._shared = Shared(setup.cycle_ms)
         self._hosted: dict[int, _Hosted] = {}
 
@@ -101,6 +105,9 @@ def main() -> None:
     sys.setrecursionlimit(_RECURSION_LIMIT)
     setup, sock = inherit()
     host, cycle = Host(Setup(*setup)), Channel(sock)
+    for name in ("sandbox.lua", "api.lua"):
+        stripped_chunk(name)
+    confine()
     cycle.send([])
     while not cycle.closed:
         cycle.wait()

@@ -1,18 +1,25 @@
-"""The cycle process and the program host, as the service runs them."""
+"""The cycle process and the program host, as the service runs and watches them."""
 
+import asyncio
 import socket
 import time
+from collections.abc import Callable, Sequence
 
 from takt.cycle.process import Setup
 from takt.ipc.channel import Channel
 from takt.ipc.child import Child
 from takt.model.machine import Machine
+from takt.model.messages import Farewell
 from takt.model.values import Value
 from takt.scripting.launch import HostProcess
 
 _HOST_RESTART_PAUSE_S = 1.0
 """Between two starts, so that a host which cannot start does not keep a core busy."""
 _CYCLE_EXIT_S = 2.0
+_CYCLE_START_S = 60.0
+_LEAST_FREEZE_MARGIN_MS = 200.0
+"""Reports come every 20 ms, or every cycle, which is 100 ms at most."""
+_TICK_S = 0.05
 
 
 def shutdown_patience_s(machine: Machine) -> float:
@@ -25,21 +32,68 @@ def shutdown_patience_s(machine: Machine) -> float:
     return max(ramps_s, default=0.0) + max(power_s, default=0.0) + _CYCLE_EXIT_S
 
 
+def freeze_limit_s(machine: Machine) -> float:
+    """Well beyond the tolerance: a cycle that wakes makes a better stop than a take-over does."""
+    tolerance_ms = machine.realtime.overrun_tolerance_ms
+    return (tolerance_ms + max(tolerance_ms, _LEAST_FREEZE_MARGIN_MS)) / 1000
+
+
 class Children:
     def __init__(
-        self, machine: Machine, retained: dict[str, Value], cycle_lock: int, *, twins: bool
+        self, machine: Machine, retained: dict[str, Value], locks: Sequence[int], *, twins: bool
     ) -> None:
+        """The cycle holds `locks` too, since it outlives a service that is killed."""
         self._machine = machine
         self._handover, theirs = socket.socketpair(type=socket.SOCK_DGRAM)
         module = "takt.simulation.twin_cycle" if twins else "takt.cycle.process"
         with theirs:
             setup = Setup(machine, theirs.fileno(), retained)
-            self.cycle = Child(module, tuple(setup), [theirs.fileno(), cycle_lock])
-        self.channel = Channel(self.cycle.socket)
+            self._cycle = Child(module, tuple(setup), [theirs.fileno(), *locks])
+        self.channel = Channel(self._cycle.socket)
+        self.left_in_order = False
+        self._frozen_s = 0.0
         self._host: HostProcess | None = None
         self._hosts_started = 0
         self._host_started_s = 0.0
         self._start_host()
+
+    async def follow_cycle(self, take: Callable[[Sequence[object]], None]) -> None:
+        """Pass its reports on until it leaves, dies or freezes. It drives nothing after this."""
+        loop, channel = asyncio.get_running_loop(), self.channel
+        readable = asyncio.Event()
+        loop.add_reader(channel, readable.set)
+        limit_s = _CYCLE_START_S
+        try:
+            while not (channel.closed or self.left_in_order):
+                if not await _comes_within(readable, limit_s):
+                    self._frozen_s = limit_s
+                    break
+                readable.clear()
+                channel.flush()
+                for report in channel.receive():
+                    limit_s = freeze_limit_s(self._machine)
+                    self.left_in_order |= any(isinstance(each, Farewell) for each in report)
+                    take(report)
+        finally:
+            loop.remove_reader(channel)
+        if not self.left_in_order:
+            self._cycle.process.kill()
+
+    @property
+    def cycle_has_failed(self) -> bool:
+        """For after `end`."""
+        return not self.left_in_order and self._cycle.process.returncode != 0
+
+    async def cause_of_death(self) -> str:
+        if self._frozen_s:
+            return f"the cycle process was frozen for {self._frozen_s:g} s, and has been killed"
+        deadline_s = time.monotonic() + _CYCLE_EXIT_S
+        while (status := self._cycle.process.poll()) is None:
+            if time.monotonic() > deadline_s:
+                return "the cycle process has hung up, and has been killed"
+            await asyncio.sleep(_TICK_S)
+        how = f"by signal {-status}" if status < 0 else f"with status {status}"
+        return f"the cycle process ended {how}"
 
     def replace_lost_host(self, hosts_lost: int) -> None:
         """The cycle is the judge of whether a host is lost. It only hangs up; the kill is here."""
@@ -51,7 +105,7 @@ class Children:
 
     def end(self) -> None:
         """Hanging up tells a cycle that still runs to ramp down and power off."""
-        self.cycle.end(shutdown_patience_s(self._machine))
+        self._cycle.end(shutdown_patience_s(self._machine))
         self._end_host()
         self._handover.close()
 
@@ -66,3 +120,14 @@ class Children:
         if self._host:
             self._host.end()
             self._host = None
+
+
+async def _comes_within(event: asyncio.Event, limit_s: float) -> bool:
+    """Counted in ticks: a stall of this process, or of the whole computer, is not the cycle's."""
+    for _ in range(round(limit_s / _TICK_S)):
+        try:
+            async with asyncio.timeout(_TICK_S):
+                return await event.wait()
+        except TimeoutError:
+            continue
+    return event.is_set()

@@ -24,7 +24,9 @@ class Boot:
     def __init__(self, store: Store, events: Events) -> None:
         self._store = store
         self._events = events
-        self._crashed = False
+        self._crashed = True
+        """Until the store has said otherwise."""
+        self._unmarked = asyncio.Event()
 
     def acknowledge(self) -> None:
         """An operator has looked at the machine. Until then, restarts do not forget a crash."""
@@ -36,16 +38,17 @@ class Boot:
             self._crashed = await self._store.write(memory.mark_running)
         except UnavailableError as error:
             self._crashed = True
+            self._unmarked.set()
             self._events.error(str(error))
             return "a crash could not be recorded"
         return "Takt has crashed or lost power; check the machine" if self._crashed else None
 
     async def insist(self) -> None:
-        """Set the mark as soon as the disk allows."""
-        while True:
+        """Set the mark as soon as the disk allows, if `begin` could not."""
+        while await self._unmarked.wait():
             with contextlib.suppress(UnavailableError):
                 await self._store.write(memory.mark_running)
-                return
+                self._unmarked.clear()
             await asyncio.sleep(_RETRY_S)
 
     async def end_in_order(self) -> None:

@@ -5,15 +5,18 @@ import logging
 import os
 import select
 from array import array
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 from takt.model.errors import Problem, printable
 from takt.model.messages import Event, Sample, Severity
 from takt.model.trace import TraceWriter
+from takt.service.systemd import is_journal
 from takt.service.worker import Worker
 
 _STDOUT, _STDERR = 1, 2
+_PRIORITIES = {Severity.ERROR: 3, Severity.WARNING: 4, Severity.INFO: 5, Severity.PROGRAM: 6}
+"""As in syslog. Takt's own news is a notice, which `journalctl -p` can tell from a program's."""
 _LOG_BACKLOG = 4096
 _TRACE_BACKLOG = 1500
 """In reports of the cycle, which makes 30 s."""
@@ -27,31 +30,59 @@ class Log(logging.Handler):
         super().__init__(logging.WARNING)
         self._worker = Worker("log", _LOG_BACKLOG)
         self._dropped = 0
+        self._outlets = {severity: _outlet(severity) for severity in Severity}
 
     def report(self, event: Event) -> None:
-        is_trouble = event.severity in (Severity.WARNING, Severity.ERROR)
-        kind = "warning: " if event.severity is Severity.WARNING else ""
-        self._print(_STDERR if is_trouble else _STDOUT, [kind + line for line in event.lines])
+        self._print(event.severity, event.lines)
+
+    def info(self, text: str) -> None:
+        self._print(Severity.INFO, [printable(line) for line in text.splitlines()])
 
     def error(self, text: str) -> None:
-        self._print(_STDERR, [printable(line) for line in text.splitlines()])
+        self._print(Severity.ERROR, [printable(line) for line in text.splitlines()])
 
     def emit(self, record: logging.LogRecord) -> None:
         self.error(self.format(record))
 
     def finish(self) -> None:
-        self._worker.close(_PATIENCE_S, partial(_write, _STDERR, [], self._dropped))
+        self._worker.close(_PATIENCE_S, partial(self._put, Severity.INFO, [], self._dropped))
 
-    def _print(self, descriptor: int, lines: Sequence[str]) -> None:
-        if self._worker.offer(partial(_write, descriptor, lines, self._dropped)):
+    def _print(self, severity: Severity, lines: Sequence[str]) -> None:
+        if self._worker.offer(partial(self._put, severity, lines, self._dropped)):
             self._dropped = 0
         else:
             self._dropped += len(lines)
 
+    def _put(self, severity: Severity, lines: Sequence[str], dropped_before: int) -> None:
+        if dropped_before:
+            gap = f"the log was blocked; {dropped_before} lines are missing"
+            self._put(Severity.WARNING, [gap], 0)
+        descriptor, prefix = self._outlets[severity]
+        _write(descriptor, [prefix + line for line in lines])
 
-def _write(descriptor: int, lines: Sequence[str], dropped_before: int) -> None:
-    if dropped_before:
-        _write(_STDERR, [f"warning: the log was blocked; {dropped_before} lines are missing"], 0)
+
+@contextlib.contextmanager
+def open_log() -> Iterator[Log]:
+    log = Log()
+    logging.root.addHandler(log)
+    logging.captureWarnings(True)
+    try:
+        yield log
+    finally:
+        logging.captureWarnings(False)
+        logging.root.removeHandler(log)
+        log.finish()
+
+
+def _outlet(severity: Severity) -> tuple[int, str]:
+    """Where its lines go, and what they begin with."""
+    descriptor = _STDERR if severity in (Severity.WARNING, Severity.ERROR) else _STDOUT
+    if is_journal(descriptor):
+        return descriptor, f"<{_PRIORITIES[severity]}>"
+    return descriptor, "warning: " if severity is Severity.WARNING else ""
+
+
+def _write(descriptor: int, lines: Sequence[str]) -> None:
     # Not through sys.stdout: Python aborts at exit if a thread hangs with that stream's lock.
     data = "".join(f"{line}\n" for line in lines).encode(errors="backslashreplace")
     with contextlib.suppress(OSError):

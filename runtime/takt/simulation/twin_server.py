@@ -4,13 +4,14 @@ import contextlib
 import json
 import select
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from takt.model.errors import InputError, Problem
+from takt.model.errors import InputError, Problem, unknown
+from takt.model.links import CanLinkConfig
 from takt.model.machine import Machine
 from takt.model.source import read_source
 from takt.model.yaml_tree import parse_yaml
@@ -23,13 +24,26 @@ _LEAST_LATENCY_MS = 50.0
 
 
 class TwinServer:
-    def __init__(self, machine: Machine) -> None:
+    def __init__(self, machine: Machine, socketcan: Mapping[str, str] | None = None) -> None:
+        """`socketcan` gives, by link, an interface on which its twins are to answer."""
+        interfaces = socketcan or {}
+        can_links = {n: c for n, c in machine.links.items() if isinstance(c, CanLinkConfig)}
+        if strangers := interfaces.keys() - can_links.keys():
+            cause = unknown("CAN link", min(strangers), can_links)
+            raise InputError(Problem("--socketcan", None, cause))
         self.bench = Bench(machine)
         self.outlets: dict[str, Outlet] = {}
         with contextlib.ExitStack() as opened:
             for name, config in machine.links.items():
+                medium = self.bench.media[name]
                 try:
-                    self.outlets[name] = open_outlet(config, self.bench.media[name])
+                    if name in interfaces:
+                        from takt.simulation.socketcan_outlet import SocketCanOutlet
+
+                        outlet = SocketCanOutlet(medium, can_links[name], interfaces[name])
+                        self.outlets[name] = outlet
+                    else:
+                        self.outlets[name] = open_outlet(config, medium)
                 except OSError as error:
                     cause = f"cannot be served: {error.strerror or error}"
                     raise InputError(Problem(f"link {name}", None, cause)) from None

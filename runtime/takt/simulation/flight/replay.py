@@ -89,7 +89,10 @@ class Replay:
 
     def _find_columns(self) -> list[int]:
         """By name, so that the order in the machine file may differ."""
-        recorded = {name: index for index, name in enumerate(self._recording.header.columns)}
+        columns = self._recording.header.columns
+        if columns == self._format.columns:
+            return list(range(len(columns)))
+        recorded = {name: index for index, name in enumerate(columns)}
         if missing := [name for name in self._format.columns if name not in recorded]:
             raise NotReplayableError(f"it has no {missing[0]}, which this machine needs")
         return [recorded[name] for name in self._format.columns]
@@ -145,6 +148,8 @@ class Replay:
                 engine.ask(content)
             case Input.SHUT_DOWN:
                 engine.shut_down()
+            case Input.OVERRUN:
+                engine.overrun(content)
             case Input.HOST:
                 engine.runs.host = RecordedHost()
             case Input.ORDERS | Input.HOST_LOST:

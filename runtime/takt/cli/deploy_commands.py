@@ -1,0 +1,52 @@
+"""The arguments of `takt safe-stop` and `takt install`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from takt.cli.arguments import MachineFile, Panel, finish
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel=Panel.RUN)(install)
+    app.command("safe-stop", rich_help_panel=Panel.RUN)(safe_stop)
+
+
+def install(
+    machine: MachineFile,
+    run_options: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[-- OPTION...]", help="For `takt run`, such as --listen."),
+    ] = None,
+    name: Annotated[
+        str, typer.Option(metavar="UNIT", help="Of the service and its state folder.")
+    ] = "takt",
+    root: Annotated[
+        Path, typer.Option(metavar="FOLDER", help="Write below this, as for an image.")
+    ] = Path("/"),
+    force: Annotated[
+        bool, typer.Option("--force", help="Overwrite files that this command has not written.")
+    ] = False,
+) -> None:
+    """Write the systemd units that run a machine. It starts nothing."""
+    from takt.cli.install import install_units
+
+    install_units(machine, run_options or [], name=name, root=root, force=force)
+
+
+def safe_stop(
+    machine: MachineFile,
+    timeout: Annotated[
+        float | None,
+        typer.Option(
+            metavar="S",
+            help="Give up on a device after this long.",
+            show_default="as long as a shutdown may take",
+        ),
+    ] = None,
+) -> None:
+    """Stop every drive and set the safe outputs, when no daemon runs."""
+    from takt.cli.safe_stop import stop_drives
+
+    finish(stop_drives(machine, timeout))

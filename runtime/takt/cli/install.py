@@ -1,0 +1,96 @@
+"""takt install"""
+
+import os
+import re
+import stat
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import typer
+
+from takt.cli import run_command
+from takt.cli.common import load
+from takt.model.errors import InputError, Problem, describe
+from takt.service.units import MARK, Site, can_units, system_files
+
+_UNFIT_FOR_A_SERVICE = ("state_dir", "exit_when_done", "twins", "trace", "program", "param")
+_PRIVATE_FOLDERS = ("/tmp", "/var/tmp")
+
+
+def install_units(
+    machine_file: Path, run_options: Sequence[str], *, name: str, root: Path, force: bool
+) -> None:
+    if not re.fullmatch(r"[a-z][a-z0-9_-]{0,63}", name):
+        cause = f"must be lower-case letters, digits, - and _, not {describe(name)}"
+        raise InputError(Problem("--name", None, cause))
+    machine, _ = load(machine_file, [])
+    needed = [Path(sys.executable).resolve(), Path(__file__), machine_file.absolute()]
+    needed += _check_run_options(run_options)
+    command = Path(sys.executable).with_name("takt")
+    if not command.exists():
+        cause = "is missing; a service needs Takt in a virtual environment"
+        raise InputError(Problem(str(command), None, cause))
+    site = Site(name, command, machine_file.absolute(), run_options, needed)
+    files = {root / path: text for path, text in system_files(machine, site).items()}
+    for path in files:
+        if not force and _is_foreign(path):
+            cause = "was not written by `takt install`; move it away, or add --force"
+            raise InputError(Problem(str(path), None, cause))
+    for path, text in files.items():
+        _write(path, text)
+        print(f"wrote {path}")
+    for warning in _out_of_reach(needed):
+        print(f"warning: {warning}", file=sys.stderr)
+    print("Nothing has been started. To do that, now and at every boot:")
+    print("  systemd-sysusers && systemctl daemon-reload")
+    if any(path.suffix == ".rules" for path in files):
+        print("  udevadm control --reload && udevadm trigger --subsystem-match=i2c-dev")
+    print(f"  systemctl enable --now {' '.join([*can_units(machine), name])}")
+
+
+def _check_run_options(options: Sequence[str]) -> list[Path]:
+    """Now, and not at the first start. Returns the files that they name."""
+    parser = typer.Typer(add_completion=False)
+    run_command.register(parser)
+    context = typer.main.get_command(parser).make_context("takt run", ["MACHINE", *options])
+    for key in _UNFIT_FOR_A_SERVICE:
+        if context.params[key]:
+            advice = "; use `takt programs boot`" * (key in ("program", "param"))
+            cause = f"does not suit a service that restarts by itself{advice}"
+            raise InputError(Problem(f"--{key.replace('_', '-')}", None, cause))
+    files = [Path(given) for key in ("tls_cert", "tls_key") if (given := context.params[key])]
+    for file in files:
+        if not (file.is_absolute() and file.exists()):
+            raise InputError(Problem(str(file), None, "must exist, and be named by its full path"))
+    return files
+
+
+def _is_foreign(path: Path) -> bool:
+    try:
+        return MARK.encode() not in path.read_bytes()
+    except OSError:
+        return False  # If it is there, writing will say what is wrong.
+
+
+def _write(path: Path, text: str) -> None:
+    draft = path.with_name(f".{path.name}.draft")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_text(text, encoding="utf-8")
+        draft.chmod(0o644)
+        draft.replace(path)
+    except OSError as error:
+        advice = "; run this as root" * (isinstance(error, PermissionError) and os.geteuid() != 0)
+        cause = f"cannot be written: {error.strerror}{advice}"
+        raise InputError(Problem(str(path), None, cause)) from None
+
+
+def _out_of_reach(paths: Sequence[Path]) -> Iterator[str]:
+    for path in paths:
+        closed = [each for each in path.parents if not each.stat().st_mode & stat.S_IXOTH]
+        closed += [path] * (not path.stat().st_mode & stat.S_IROTH)
+        if any(path.is_relative_to(folder) for folder in _PRIVATE_FOLDERS):
+            yield f"the service will not find {path}, since it has temporary folders of its own"
+        elif closed:
+            yield f"see that the user takt can read {path}: {closed[-1]} is not open to all"

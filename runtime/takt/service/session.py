@@ -1,0 +1,240 @@
+"""One machine file at work: its cycle, its program host and its routes, until a stop or reload."""
+
+import asyncio
+import contextlib
+import math
+import socket
+import ssl
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from takt.links.claim import Claims
+from takt.model import messages
+from takt.model.messages import Control, Event, Outcome, Snapshot, Start, Status
+from takt.model.values import Value
+from takt.service.api.access import Gate
+from takt.service.api.server import serving
+from takt.service.api.services import Services
+from takt.service.checks.checker import Checker
+from takt.service.children import Children, shutdown_patience_s
+from takt.service.cycle_port import CyclePort
+from takt.service.events import Events
+from takt.service.flight.archive import Archive
+from takt.service.flight.recorder import FlightRecorder
+from takt.service.headline import headline
+from takt.service.home import Home
+from takt.service.launch import Boot, await_devices
+from takt.service.metrics import Metrics
+from takt.service.output import TraceSpool
+from takt.service.reload import Loaded
+from takt.service.retained import Retainer
+from takt.service.starter import Intent, Starter
+from takt.service.state import MachineState
+from takt.service.systemd import Notifier
+from takt.service.takeover import Takeover, tell_outcome
+from takt.simulation.flight.ring import Ring
+
+_GIVE_UP_ON_DEVICES_S = 10.0
+_GIVE_UP_ON_DEVICES_CYCLES = 500
+"""Connecting takes many exchanges, and so longer on a slow cycle."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    listener: socket.socket
+    home: Home
+    machine_text: str
+    """For recordings."""
+    machine_file: Path | None = None
+    """Without it there is no reload."""
+    claims: Claims = field(default_factory=Claims)
+    tls: ssl.SSLContext | None = None
+    twins: bool = False
+    programs: Sequence[Start] = ()
+    parameters: Mapping[str, Value] = field(default_factory=dict)
+    exit_when_done: bool = False
+    trace: TraceSpool | None = None
+
+    @property
+    def url(self) -> str:
+        host, port, *_ = self.listener.getsockname()
+        scheme = "https" if self.tls else "http"
+        return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
+
+
+class Lasting:
+    """What a reload leaves as it is."""
+
+    def __init__(self, home: Home, events: Events) -> None:
+        self.events = events
+        self.retainer = Retainer(home.retained, home.store, events)
+        self.boot = Boot(home.store, events)
+        self.gate = Gate(home.tokens, home.store)
+        self.checker = Checker()
+        self.notifier = Notifier()
+        self.remark = ""
+        """Ends the status line."""
+
+
+class Session:
+    def __init__(self, loaded: Loaded, options: Options, lasting: Lasting, *, first: bool) -> None:
+        """Only the `first` starts programs by itself."""
+        self.loaded = loaded
+        self.state = MachineState(loaded.machine, twins=options.twins)
+        self.ready = asyncio.Event()
+        self.stopping = False
+        self.failed = False
+        self.cycle_died = False
+        self._options = options
+        self._lasting = lasting
+        self._events = lasting.events
+        self._first = first
+        self._trace = options.trace if first else None
+        ring = Ring(loaded.machine, loaded.text, twins=options.twins)
+        archive = Archive(options.home.folder / "recordings")
+        self._flight = FlightRecorder(ring, archive, self._events)
+        self._metrics = Metrics(self.state, self._flight)
+        self._takeover = None if options.twins else Takeover(loaded.machine)
+        self._launched = False
+
+    async def run(self) -> None:
+        options, retained = self._options, self._lasting.retainer.values
+        locks = [options.home.cycle_lock, *options.claims.descriptors]
+        self._children = Children(self.state.machine, retained, locks, twins=options.twins)
+        self._cycle = CyclePort(self._children.channel, self.state)
+        cause_of_death = None
+        try:
+            cause_of_death = await self._serve()
+        finally:
+            self._children.end()
+            if self._children.cycle_has_failed and not self.cycle_died:
+                # The service has failed too, and the cycle has not managed the stop by itself.
+                await self._take_over()
+        await self._flight.finish(cause_of_death)
+
+    def stop(self) -> None:
+        self.announce_stop()
+        self._cycle.send(Control.SHUT_DOWN)
+
+    def announce_stop(self) -> None:
+        if not self.stopping:
+            self.stopping = True
+            self._lasting.notifier.stopping()
+            self._lasting.notifier.status("stopping")
+            self._events.info("stopping")
+
+    async def end_if_idle(self) -> None:
+        """Raises ServiceError if it is not."""
+        await self._cycle.ask(Control.SHUT_DOWN)
+
+    async def _serve(self) -> str | None:
+        """Returns what the cycle has died of, if it has."""
+        options, lasting = self._options, self._lasting
+        starter = Starter(self.state, options.home.store, lasting.checker, self._cycle)
+        services = Services(
+            state=self.state,
+            metrics=self._metrics,
+            flight=self._flight,
+            cycle=self._cycle,
+            store=options.home.store,
+            gate=lasting.gate,
+            checker=lasting.checker,
+            starter=starter,
+            events=self._events,
+            retainer=lasting.retainer,
+            boot=lasting.boot,
+        )
+        # The server closes its socket. Clients wait at the original during a reload.
+        with starter.intending(None) as launch, options.listener.dup() as listener:
+            async with serving(services, listener, options.tls), asyncio.TaskGroup() as group:
+                chores = [lasting.retainer.keep_saving(), lasting.boot.insist()]
+                chores.append(self._metrics.vitals.keep_polling(self._cycle))
+                if self._first:
+                    chores.append(self._launch(starter, launch))
+                tasks = [group.create_task(chore) for chore in chores]
+                await self._children.follow_cycle(self._take)
+                for task in tasks:
+                    task.cancel()
+                return None if self._children.left_in_order else await self._take_over()
+
+    async def _take_over(self) -> str:
+        self.cycle_died = self.failed = True
+        stopping = None
+        if self._takeover:
+            patience_s = shutdown_patience_s(self.state.machine)
+            loop = asyncio.get_running_loop()
+            stopping = loop.run_in_executor(None, self._takeover.run, patience_s)
+        cause = await self._children.cause_of_death()
+        self._events.error(cause)
+        self.announce_stop()
+        self._lasting.notifier.status(cause)
+        if stopping:
+            tell_outcome(await stopping, self._events.info, self._events.error)
+        return cause
+
+    def _take(self, report: Sequence[object]) -> None:
+        samples = []
+        for message in report:
+            match message:
+                case Event():
+                    self._events.add(message)
+                case messages.Sample():
+                    samples.append(message)
+                case messages.Retained(changes):
+                    self._lasting.retainer.change(changes)
+                case messages.Answer():
+                    self._cycle.take(message)
+                case Snapshot():
+                    self.state.update(message)
+                    if self._lasting.notifier.alive() and not self.stopping:
+                        self._show_status()
+                    if not self.stopping:
+                        self._supervise(message.status)
+        if self._trace:
+            self._trace.add(samples)
+        self._metrics.take(report)
+        self._flight.take(report)
+
+    def _show_status(self) -> None:
+        self._lasting.notifier.status(headline(self.state) + self._lasting.remark)
+
+    def _supervise(self, status: Status) -> None:
+        with contextlib.suppress(ConnectionError):  # The cycle has ended since it said this.
+            self._children.replace_lost_host(status.hosts_lost)
+        if status.host_ready and not self.ready.is_set():
+            self.ready.set()
+            self._show_status()
+            self._lasting.notifier.ready()
+            self._events.info(f"ready; metrics are at {self._options.url}/metrics")
+        if self._launched and self._options.exit_when_done and _is_done(status):
+            self.failed = status.faulted
+            self.stop()
+
+    async def _launch(self, starter: Starter, intent: Intent) -> None:
+        options, events, boot = self._options, self._events, self._lasting.boot
+        objection = await boot.begin()
+        if programs := options.programs:
+            starter.parameters |= {program.file: options.parameters for program in programs}
+        else:
+            programs = await boot.programs(starter, self.state, objection)
+        await self.ready.wait()
+        cycles_s = _GIVE_UP_ON_DEVICES_CYCLES * self.state.machine.cycle_ns / 1e9
+        patience_s = max(_GIVE_UP_ON_DEVICES_S, cycles_s) if options.exit_when_done else math.inf
+        if causes := await await_devices(self.state, events, intent, patience_s):
+            self.failed = True
+            events.error(f"no program was started: {'; '.join(causes)}")
+        elif intent.stopped and programs:
+            events.warning("stopped by an operator before the programs had started")
+        if options.exit_when_done and (causes or intent.stopped):
+            self.stop()
+        elif not self.stopping:
+            running = {run.file for run in self.state.runs}  # An operator was quicker.
+            due = [p for p in programs if not (intent.stopped or p.file in running)]
+            self._cycle.send(*due, *[Control.BEGIN_TRACE] * bool(self._trace))
+            self._launched = True
+
+
+def _is_done(status: Status) -> bool:
+    outcomes = {run.outcome for run in status.runs}
+    return status.at_rest and bool(outcomes) and Outcome.RUNNING not in outcomes

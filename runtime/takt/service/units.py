@@ -1,0 +1,99 @@
+"""Fits the files of systemd/ to a machine and to where Takt is installed."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import takt
+from takt.model.errors import InputError, Problem, describe
+from takt.model.links import CanLinkConfig, I2cLinkConfig
+from takt.model.machine import Machine
+from takt.service.children import freeze_limit_s, shutdown_patience_s
+
+MARK = "# Written by `takt install`, which may write it again. Put your changes in another file."
+_UNITS = Path("etc/systemd/system")
+_HOMES = ("/home", "/root", "/run/user")
+_LEAST_STOP_S = 30
+
+
+class Site(NamedTuple):
+    name: str
+    command: Path
+    machine_file: Path
+    run_options: Sequence[str] = ()
+    needed: Sequence[Path] = ()
+    """Files that the service must be able to read."""
+
+
+def system_files(machine: Machine, site: Site) -> dict[Path, str]:
+    """By path below the root."""
+    files = {
+        _UNITS / f"{site.name}.service": _service(machine, site),
+        Path("etc/sysusers.d/takt.conf"): _template("takt.sysusers"),
+    }
+    for unit, bitrate in can_units(machine).items():
+        files[_UNITS / "takt-can@.service"] = _template("takt-can@.service")
+        files[_UNITS / f"{unit}.service.d/takt.conf"] = (
+            f"[Unit]\nBefore={site.name}.service\n\n[Service]\nEnvironment=BITRATE={bitrate}\n"
+        )
+    if buses := [link.bus for link in machine.links.values() if isinstance(link, I2cLinkConfig)]:
+        rules = (f'KERNEL=="i2c-{bus}", GROUP="i2c", MODE="0660"\n' for bus in buses)
+        files[Path(f"etc/udev/rules.d/90-{site.name}.rules")] = "".join(rules)
+    return {path: f"{MARK}\n{text}" for path, text in files.items()}
+
+
+def can_units(machine: Machine) -> dict[str, int]:
+    """With their bit rates. A vcan has none, and is left to whoever made it."""
+    units = {}
+    for name, link in machine.links.items():
+        if isinstance(link, CanLinkConfig) and link.interface == "socketcan":
+            if not re.fullmatch(r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,14}", link.channel):
+                cause = f"{describe(link.channel)} cannot be the name of a network interface"
+                raise InputError(Problem(f"link {name}", None, cause))
+            if not link.channel.startswith("vcan"):
+                instance = link.channel.replace("-", r"\x2d")
+                units[f"takt-can@{instance}"] = link.bitrate
+    return units
+
+
+def _service(machine: Machine, site: Site) -> str:
+    program, file = _quote(str(site.command)), _quote(str(site.machine_file))
+    executable = program.replace("$$", "$")  # systemd expands no variable in the first word.
+    is_at_home = any(path.is_relative_to(home) for path in site.needed for home in _HOMES)
+    settings: Mapping[str, object] = {
+        "ExecStart": " ".join([executable, "run", file, *map(_quote, site.run_options)]),
+        "ExecReload": f"""/bin/sh -c '"$$0" check "$$1" > /dev/null' {program} {file}""",
+        "ExecStopPost": f"{executable} safe-stop {file}",
+        "SyslogIdentifier": site.name,
+        "StateDirectory": site.name,
+        "RuntimeDirectory": site.name,
+        "TimeoutStopSec": max(_LEAST_STOP_S, math.ceil(3 * shutdown_patience_s(machine))),
+        "WatchdogSec": math.ceil(freeze_limit_s(machine)) + 2,
+        "ProtectHome": "read-only" if is_at_home else "yes",
+    }
+    lines, unset = [], dict(settings)
+    for line in _template("takt.service").splitlines():
+        key = line.partition("=")[0]
+        lines.append(f"{key}={unset.pop(key)}\n" if key in unset else f"{line}\n")
+    assert not unset
+    return "".join(lines)
+
+
+def _quote(word: str) -> str:
+    """For a command line in a unit, where % begins a specifier and $ a variable."""
+    if not word.isprintable():
+        raise InputError(Problem(describe(word), None, "cannot be put in a unit; rename it"))
+    if re.fullmatch(r"[\w/.:=,+@\[\]-]+", word, re.ASCII):
+        return word
+    escaped = re.sub(r'["\\]', r"\\\g<0>", word)
+    return '"' + re.sub(r"[%$]", r"\g<0>\g<0>", escaped) + '"'
+
+
+def _template(name: str) -> str:
+    """A wheel carries them; an editable installation finds them in the checkout."""
+    package = Path(takt.__file__).parent
+    packaged = package / "examples/systemd"
+    folder = packaged if packaged.exists() else package.parents[1] / "systemd"
+    return (folder / name).read_text(encoding="utf-8")

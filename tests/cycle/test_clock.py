@@ -1,3 +1,5 @@
+import pytest
+
 from takt.cycle.clock import Clock
 from takt.model.messages import BUCKETS_NS
 
@@ -51,3 +53,21 @@ def test_histograms():
     assert (counts[1 * US], counts[10 * US], counts[20 * US], lateness.sum_ns) == (1, 1, 1, 21 * US)
     assert (duration.counts[-1], sum(duration.counts)) == (1, 3)
     assert (BUCKETS_NS[0], BUCKETS_NS[-1]) == (US, 100_000 * US)
+
+
+def test_waking_early_hides_a_late_wake():
+    now, sleeps = [0], []
+
+    def read_ns():
+        now[0] += 1000
+        return now[0]
+
+    def oversleep(seconds):
+        sleeps.append(seconds)
+        now[0] += round(seconds * 1e9) + 60_000
+
+    for spin_ns, lateness_ns in (0, 61_000), (100_000, 0):
+        clock = Clock(1_000_000, read_ns, oversleep, spin_ns=spin_ns)
+        clock.begin_scan()
+        assert clock.lateness.last_ns == lateness_ns
+    assert sleeps == pytest.approx([999e-6, 899e-6])

@@ -1,6 +1,7 @@
 """The machine's axes and groups: the order in which they move, and their place in the image."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from operator import attrgetter
 
 from takt.cycle.journal import Journal
 from takt.drivers.base import Driver
@@ -13,6 +14,10 @@ from takt.motion.group import Group
 from takt.motion.mover import Drive
 
 _STATE_CODES = {state: code for code, state in enumerate(AXIS_STATES)}
+_POSITION, _FOLLOWING_ERROR, _SETPOINT, _VELOCITY = map(
+    list(AXIS_FIELDS).index, ("position", "following_error", "setpoint", "velocity")
+)
+_ALARMS, _FOLLOWERS = attrgetter("alarms"), attrgetter("followers")
 
 
 class Axes(dict[str, Axis]):
@@ -39,59 +44,65 @@ class Axes(dict[str, Axis]):
             self[name].gantry = gantry
             first = min(signal.slot for signal in layout.axes[name].fields.values())
             self._slots[name] = slice(first, first + len(AXIS_FIELDS))
+        self._in_order = [(axis, self._slots[name].start) for name, axis in self.items()]
         self.groups = {
             name: Group({member: self[member] for member in config.axes}, config.tolerance)
             for name, config in machine.groups.items()
         }
 
     def sense(self, now_ns: int) -> None:
-        for axis in self.values():
+        image = self._image
+        for axis, first in self._in_order:
             if axis.gantry:
                 axis.gantry.sense()
-            axis.sense(now_ns)
-            self.publish(axis)
+            if axis.sense(now_ns) and not axis.limits.modulo:
+                image[first + _POSITION] = axis.mover.position
+                image[first + _FOLLOWING_ERROR] = axis.mover.following_error
+            else:
+                self.publish(axis)
 
     def advance(self, now_ns: int) -> None:
         """Masters move before their followers, so that a chain has no delay."""
         for group in self.groups.values():
             group.plan()
-        followers = []
-        for axis in self.values():
-            if axis.activity and axis.activity.leader:
-                followers.append(axis)
+        image, order = self._image, self._in_order
+        if any(map(_FOLLOWERS, self.values())):
+            order = sorted(order, key=lambda entry: _masters_above(entry[0]))
+        for axis, first in order:
+            if axis.advance(now_ns) and not axis.limits.modulo:
+                image[first + _SETPOINT], image[first + _VELOCITY], _ = axis.mover.generator.state
             else:
-                self._advance(axis, now_ns)
-        for axis in sorted(followers, key=_masters_above):
-            self._advance(axis, now_ns)
+                self.publish(axis)
+            if axis.gantry:
+                axis.gantry.write(may_move=axis.moving and not axis.is_held and not axis.fault)
+            while axis.warnings:
+                self._journal.warning(f"axis {axis.name} {axis.warnings.pop(0)}")
         for group in self.groups.values():
             group.conclude()
 
-    def take_alarms(self) -> Iterator[tuple[str, Alarm]]:
-        for name, axis in self.items():
-            while axis.alarms:
-                yield name, axis.alarms.pop(0)
+    def take_alarms(self) -> list[tuple[str, Alarm]]:
+        alarms = []
+        for axis in filter(_ALARMS, self.values()):
+            alarms += [(axis.name, alarm) for alarm in axis.alarms]
+            axis.alarms.clear()
+        return alarms
 
     def publish(self, axis: Axis) -> None:
         """In the order of AXIS_FIELDS."""
-        wrap = axis.limits.wrap
+        mover = axis.mover
+        position, setpoint = mover.position, mover.generator.state[0]
+        if axis.limits.modulo:
+            position, setpoint = axis.limits.wrap(position), axis.limits.wrap(setpoint)
         self._image[self._slots[axis.name]] = (
-            wrap(axis.position),
-            axis.following_error,
-            wrap(axis.setpoint),
-            axis.velocity,
+            position,
+            mover.following_error,
+            setpoint,
+            mover.velocity,
             _STATE_CODES[axis.state],
             axis.moving,
             axis.homed,
-            axis.enabled,
+            axis.power.enabled,
         )
-
-    def _advance(self, axis: Axis, now_ns: int) -> None:
-        axis.advance(now_ns)
-        if axis.gantry:
-            axis.gantry.write(may_move=axis.moving and not axis.is_held and not axis.fault)
-        self.publish(axis)
-        while axis.warnings:
-            self._journal.warning(f"axis {axis.name} {axis.warnings.pop(0)}")
 
     def _read_switch(self, name: str) -> bool | None:
         signal = self._layout.inputs[name]

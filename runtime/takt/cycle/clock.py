@@ -1,4 +1,4 @@
-"""Absolute deadlines on the monotonic clock. Nothing else in the cycle reads the time."""
+"""Absolute deadlines on the monotonic clock. Nothing else in the cycle acts on the time."""
 
 import time
 from bisect import bisect_left
@@ -9,12 +9,14 @@ from takt.model.messages import BUCKETS_NS, Histogram
 
 class _Tally:
     def __init__(self) -> None:
+        self.last_ns = 0
         self._counts = [0] * (len(BUCKETS_NS) + 1)
         self._sum_ns = 0
 
     def add(self, duration_ns: int) -> None:
         self._counts[bisect_left(BUCKETS_NS, duration_ns)] += 1
         self._sum_ns += duration_ns
+        self.last_ns = duration_ns
 
     def histogram(self) -> Histogram:
         return Histogram(self._counts.copy(), self._sum_ns)
@@ -28,7 +30,10 @@ class Clock:
         period_ns: int,
         read_ns: Callable[[], int] = time.monotonic_ns,
         sleep: Callable[[float], None] = time.sleep,
+        *,
+        spin_ns: int = 0,
     ) -> None:
+        """It wakes `spin_ns` early and then watches the time, since waking is never punctual."""
         self.cycles = 0
         self.overruns = 0
         """Scans that had not ended by the deadline after their own."""
@@ -36,6 +41,7 @@ class Clock:
         self.lateness = _Tally()
         self.duration = _Tally()
         self._period_ns = period_ns
+        self._spin_ns = min(spin_ns, period_ns // 4)
         self._read_ns = read_ns
         self._sleep = sleep
         self._deadline_ns = self._started_ns = read_ns() + period_ns
@@ -46,8 +52,9 @@ class Clock:
 
     def begin_scan(self) -> int:
         """Wait for the deadline. Returns the scan's time: the latest point of the grid."""
-        while (late_ns := -self.slack_ns()) < 0:
-            self._sleep(-late_ns / 1e9)
+        while (late_ns := self._read_ns() - self._deadline_ns) < 0:
+            if -late_ns > self._spin_ns:
+                self._sleep((-late_ns - self._spin_ns) / 1e9)
         self.lateness.add(late_ns)
         self._started_ns = self._deadline_ns + late_ns
         return self._started_ns - late_ns % self._period_ns

@@ -102,7 +102,10 @@ class Commands:
             given["dynamics"] = Dynamics(*(given.pop(rate, math.inf) for rate in instruction.rates))
         if name in ("line_to", "arc_to"):
             given["last"] = waited_for
+        at_rest = [axis for axis in group.axes.values() if not axis.moving]
         job: Job = getattr(group, name)(**given)
+        for axis in at_rest:
+            self._axes.publish(axis)
         return job
 
     def request(

@@ -91,7 +91,7 @@ class Engine:
         self.triggers.switch_outputs()
         self.signals.write()
         self.devices.write(now_ns)
-        if runs.host and runs.host_wants_scan:
+        if runs.host and runs.host_wants_scan(now_ns):
             runs.host.offer(now_ns, self.packed_image())
         self.meters.count()
         self.witness.acted(now_ns)
@@ -149,8 +149,9 @@ class Engine:
         )
 
     def _hear_alarms(self) -> None:
-        for axis, alarm in self.axes.take_alarms():
-            self.runs.hear(axis, alarm)
+        while alarms := self.axes.take_alarms():  # Ending a program may raise more.
+            for axis, alarm in alarms:
+                self.runs.hear(axis, alarm)
 
     def _lose_outputs(self, device: str, cause: str) -> None:
         """They must not come back on when the device does."""

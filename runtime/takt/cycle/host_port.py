@@ -4,8 +4,10 @@ import pickle
 
 from takt.ipc.breadcrumb import Breadcrumb
 from takt.ipc.channel import Channel
-from takt.model.messages import News, Order, Scan
+from takt.model.messages import Doze, News, Order, Scan
 
+_LONGEST_DOZE_NS = 20_000_000
+"""So that a host that freezes is noticed."""
 _MAX_NEWS_PER_SCAN = 64
 """A path that is dropped ends hundreds of commands at once, and pickling takes time."""
 
@@ -23,6 +25,7 @@ class HostPort:
     def __init__(self, channel: Channel, breadcrumb: Breadcrumb, cycle_ns: int, timeout_ns: int):
         self.ready = False
         self.scan_is_out = False
+        self.wake_ns: float = 0
         self.news: list[News] = []
         self._channel = channel
         self._breadcrumb = breadcrumb
@@ -38,7 +41,10 @@ class HostPort:
             raise self._lost("the program host sent something that is not a message") from None
         if replies:
             self.ready, self.scan_is_out = True, False
-            return [order for reply in replies for order in reply]
+            orders = [order for reply in replies for order in reply]
+            if orders and isinstance(orders[-1], Doze):
+                self.wake_ns = min(self.wake_ns + _LONGEST_DOZE_NS, orders.pop().until_ns)
+            return orders
         if self._channel.closed:
             raise self._lost("the program host died")
         if self.scan_is_out:
@@ -52,7 +58,7 @@ class HostPort:
     def offer(self, now_ns: int, image: bytes) -> None:
         self._channel.send(Scan(now_ns, image, self.news[:_MAX_NEWS_PER_SCAN]))
         del self.news[:_MAX_NEWS_PER_SCAN]
-        self.scan_is_out, self._waited_ns = True, 0
+        self.scan_is_out, self._waited_ns, self.wake_ns = True, 0, now_ns
 
     def _lost(self, cause: str) -> HostLostError:
         self._channel.close()

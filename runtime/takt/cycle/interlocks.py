@@ -1,11 +1,10 @@
 """Conditions under which axes may move or have power, and what happens when one fails."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from operator import itemgetter
 
 from takt.cycle.journal import Journal
 from takt.model.errors import RefusedError
-from takt.model.expression import Expression
 from takt.model.expression_parser import parse_expression
 from takt.model.image import Image, Layout
 from takt.model.machine import Action, InterlockConfig, Machine
@@ -13,29 +12,37 @@ from takt.model.messages import InterlockStatus
 from takt.motion.axis import Axis
 
 
-@dataclass
 class _Interlock:
-    config: InterlockConfig
-    condition: Expression
-    axes: dict[str, Axis]
-    positioned: list[Axis]
-    """The axes whose position it reads without asking whether they are homed."""
-    tripped: bool = False
-
-    @property
-    def is_hold(self) -> bool:
-        return self.config.action is Action.HOLD
-
-    @property
-    def guards_power(self) -> bool:
-        return self.config.action in (Action.STOP_DISABLE, Action.DISABLE)
+    def __init__(self, config: InterlockConfig, layout: Layout, axes: Mapping[str, Axis]) -> None:
+        self.config = config
+        self.axes = {name: axes[name] for name in config.axes or axes}
+        self.tripped = False
+        self.is_hold = config.action is Action.HOLD
+        self.guards_power = config.action in (Action.STOP_DISABLE, Action.DISABLE)
+        self._condition = parse_expression(config.require, layout).expression
+        signals = self._condition.signals()
+        names = {signal.name for signal in signals}
+        self._must_be_homed = {
+            name: axis.fields["homed"].slot
+            for name, axis in layout.axes.items()
+            if {f"{name}.position", f"{name}.setpoint"} & names and f"{name}.homed" not in names
+        }
+        slots = [slot for each in signals for slot in (each.slot, each.fresh_slot or 0)]
+        self._operands_in = itemgetter(0, *slots, *self._must_be_homed.values())
+        self._operands: object = None
+        self._cause: str | None = None
 
     def why_open(self, image: Image) -> str | None:
-        for axis in self.positioned:
-            if not axis.homed:
-                return f"the position of {axis.name} is in doubt until it is homed"
+        if (operands := self._operands_in(image)) != self._operands:
+            self._operands, self._cause = operands, self._judge(image)
+        return self._cause
+
+    def _judge(self, image: Image) -> str | None:
+        for name, slot in self._must_be_homed.items():
+            if not image[slot]:
+                return f"the position of {name} is in doubt until it is homed"
         try:
-            if self.condition.evaluate(image, {}):
+            if self._condition.evaluate(image, {}):
                 return None
         except RefusedError as error:
             return str(error)
@@ -69,17 +76,7 @@ class Interlocks:
         self._journal = journal
         self.operator_holds = False
         self._axes = axes
-        self._all = []
-        for config in machine.interlocks:
-            condition = parse_expression(config.require, layout).expression
-            read = {signal.name for signal in condition.signals()}
-            positioned = [
-                axis
-                for name, axis in axes.items()
-                if {f"{name}.position", f"{name}.setpoint"} & read and f"{name}.homed" not in read
-            ]
-            guarded = {name: axes[name] for name in config.axes or axes}
-            self._all.append(_Interlock(config, condition, guarded, positioned))
+        self._all = [_Interlock(config, layout, axes) for config in machine.interlocks]
         self._by_axis = {name: [each for each in self._all if name in each.axes] for name in axes}
 
     def permit(self, axis: str, *, enabling: bool = False) -> None:
@@ -94,8 +91,9 @@ class Interlocks:
                         f"interlock {name} has tripped, and needs an operator's reset"
                     )
 
-    def supervise(self) -> Iterator[tuple[list[str], str]]:
-        """Trip what has to. Yields the axes and the cause of each trip that ends programs."""
+    def supervise(self) -> list[tuple[list[str], str]]:
+        """Trip what has to. Returns the axes and the cause of each trip that ends programs."""
+        trips = []
         for interlock in self._all:
             if interlock.tripped:
                 if interlock.is_hold and not interlock.is_challenged():
@@ -109,7 +107,8 @@ class Interlocks:
                     self._journal.warning(text)
                 else:
                     self._journal.error(text)
-                    yield list(interlock.axes), text
+                    trips.append((list(interlock.axes), text))
+        return trips
 
     def reset(self) -> list[str]:
         """Unlatch the trips whose conditions hold again. Returns why the others stay."""

@@ -13,6 +13,7 @@ from takt.cycle import realtime
 from takt.cycle.clock import Clock
 from takt.cycle.engine import Engine
 from takt.cycle.recorder.recorder import Recorder
+from takt.cycle.stopwatch import Stopwatch
 from takt.ipc.breadcrumb import Breadcrumb
 from takt.ipc.channel import Channel
 from takt.ipc.child import WATCHDOG_SIGNAL, inherit
@@ -60,8 +61,9 @@ class _Loop:
         self._recorder = recorder
         self._service = service
         self._handover = handover
-        self._clock = Clock(engine.machine.cycle_ns)
         self._tolerance_ns = round(engine.machine.realtime.overrun_tolerance_ms * NS_PER_MS)
+        self._clock = Clock(engine.machine.cycle_ns, spin_ns=1000 * engine.machine.realtime.spin_us)
+        self._stopwatch = Stopwatch.if_asked_for(engine)
         self._outbox: list[object] = []
         self._report_due_ns = 0
         self._meters_due_ns = 0
@@ -78,6 +80,8 @@ class _Loop:
         while off_ns <= _LINGER_NS:
             self._scan(clock.begin_scan())
             clock.end_scan()
+            if self._stopwatch:
+                self._stopwatch.note(clock)
             realtime.collect_garbage(in_slack=2 * clock.slack_ns() > engine.machine.cycle_ns)
             if self._stopping and engine.is_off:
                 off_ns += engine.machine.cycle_ns

@@ -18,7 +18,8 @@ from takt.model.errors import Problem, RefusedError
 from takt.model.messages import Input, Outcome, RunStatus, Severity, Start
 from takt.model.retained import check_retained
 from takt.model.values import Value
-from takt.motion.core import Activity, Alarm
+from takt.motion.activity import Activity
+from takt.motion.core import Alarm
 
 _ENDED_RUNS_KEPT = 64
 
@@ -154,10 +155,10 @@ class Runs:
             elif run := self._running.get(order.run):
                 self._carry_out(run, order)
 
-    @property
-    def host_wants_scan(self) -> bool:
-        host = self.host
-        return bool(host and host.ready and not host.scan_is_out and (self._running or host.news))
+    def host_wants_scan(self, now_ns: int) -> bool:
+        if (host := self.host) is None or not host.ready or host.scan_is_out:
+            return False
+        return bool(host.news or (self._running and now_ns >= host.wake_ns))
 
     def _run_of(self, file: str) -> _Run:
         for run in self._running.values():

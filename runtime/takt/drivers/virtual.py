@@ -12,6 +12,7 @@ from takt.model.schema import Range
 from takt.model.values import Kind
 
 _CAPABILITIES = Capabilities(control=Control.POSITION)
+_ON, _READY, _OFF = PowerDemand.ON, PowerState.READY, PowerState.OFF  # Enums are slow to look up.
 
 
 class VirtualDevice(Device):
@@ -66,15 +67,15 @@ class VirtualDriver(Driver):
         elif now_ns - self._heard_ns >= self._timing.timeout_ns:
             feedback.online, feedback.fault = False, "does not answer"
         if feedback.fault:
-            feedback.power = PowerState.OFF
+            feedback.power = _OFF
 
     def transmit(self, now_ns: int) -> Sequence[Frame]:
         demand, feedback = self.demand, self.feedback
         if demand.reset:
             demand.reset = False
             self._injected.discard("error")
-        powered = demand.power is PowerDemand.ON and not feedback.fault
-        feedback.power = PowerState.READY if powered else PowerState.OFF
+        powered = demand.power is _ON and not feedback.fault
+        feedback.power = _READY if powered else _OFF
         if now_ns >= self._due_ns and "silent" not in self._injected:
             self._due_ns = now_ns + self._timing.period_ns
             feedback.sampled_ns = now_ns

@@ -7,9 +7,10 @@ from typing import Any
 
 from takt.model.errors import RefusedError, describe
 from takt.model.image import Image, Signal, StaleError
-from takt.model.values import Value
+from takt.model.values import Kind, Value
 
 Variables = Mapping[str, Value]
+_NUMBER = Kind.NUMBER
 
 
 class Expression:
@@ -46,9 +47,10 @@ class Reading(Expression):
     signal: Signal
 
     def evaluate(self, image: Image, variables: Variables) -> Value:
-        if self.signal.is_stale(image):
-            raise StaleError(self.signal.name)
-        return self.signal.read(image)
+        name, slot, kind, fresh_slot = self.signal
+        if fresh_slot is not None and not image[fresh_slot]:
+            raise StaleError(name)
+        return image[slot] if kind is _NUMBER else self.signal.read(image)
 
     def signals(self) -> list[Signal]:
         return [self.signal]
@@ -63,7 +65,9 @@ class Operation(Expression):
     operands: tuple[Expression, ...]
 
     def evaluate(self, image: Image, variables: Variables) -> Value:
-        values = [operand.evaluate(image, variables) for operand in self.operands]
+        values = []
+        for operand in self.operands:  # A comprehension would cost a call of its own.
+            values.append(operand.evaluate(image, variables))
         try:
             result: Value = self.function(*values)
         except (ArithmeticError, ValueError):

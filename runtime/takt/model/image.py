@@ -16,6 +16,7 @@ from takt.model.values import Kind, Value, as_boolean, as_number
 
 Image = Sequence[float]
 T = TypeVar("T")
+_NUMBER, _BOOLEAN = Kind.NUMBER, Kind.BOOLEAN  # Looking up a member of an enum is slow.
 
 
 class AxisState(StrEnum):
@@ -65,9 +66,9 @@ class Signal(NamedTuple):
     def read(self, image: Image) -> Value:
         """The last known value."""
         raw = image[self.slot]
-        if self.kind is Kind.NUMBER:
+        if self.kind is _NUMBER:
             return raw
-        return raw != 0 if self.kind is Kind.BOOLEAN else AXIS_STATES[int(raw)]
+        return raw != 0 if self.kind is _BOOLEAN else AXIS_STATES[int(raw)]
 
     def is_stale(self, image: Image) -> bool:
         return self.fresh_slot is not None and not image[self.fresh_slot]

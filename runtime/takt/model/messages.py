@@ -118,6 +118,12 @@ class End(NamedTuple):
     hands_over: bool = False
 
 
+class Doze(NamedTuple):
+    """Ends a list. Unless there is news, no program has anything to do before then."""
+
+    until_ns: float
+
+
 RunOrder = Command | DeviceRequest | SetOutput | Log | Progress | End
 Order = RunOrder | Retained | Counted
 

@@ -15,7 +15,8 @@ from takt.model.image import AxisState
 from takt.model.limits import SMALLEST_RATE, Dynamics
 from takt.model.messages import Outcome
 from takt.model.values import Value
-from takt.motion.core import Activity, AxisCore
+from takt.motion.activity import Activity
+from takt.motion.core import AxisCore
 from takt.motion.coupling.commands import Engagement
 from takt.motion.coupling.following import Following
 from takt.motion.coupling.laws import Cam, RunUp

@@ -4,18 +4,21 @@ In each cycle an axis gets `sense`, then any commands, then `advance`. Whatever 
 one Activity.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+import math
+from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
 from takt.model.axis import AxisConfig
 from takt.model.device import NS_PER_MS
-from takt.model.drive import Job, PowerDemand
+from takt.model.drive import Job, PowerDemand, PowerState
 from takt.model.image import AxisState
 from takt.model.limits import Dynamics
+from takt.motion.activity import Activity, Stopping
 from takt.motion.budget import Ceiling
-from takt.motion.generator import Goal
 from takt.motion.mover import Drive, Mover
 from takt.motion.power import Power
+
+_READY = PowerState.READY  # Looking up a member of an enum is slow.
 
 ReadSwitch = Callable[[str], bool | None]
 """A digital input by name, or None while it is stale."""
@@ -35,64 +38,6 @@ class _Awaited(NamedTuple):
     job: Job
     is_done: Callable[[], bool]
     is_void: Callable[[], bool]
-
-
-class Activity:
-    state = AxisState.DISCRETE_MOTION
-    moving = True
-    leader: "AxisCore | None" = None
-    tolerates_following_error = False
-
-    def __init__(self, axis: "AxisCore") -> None:
-        self.axis = axis
-        self.job = Job()
-
-    @property
-    def jobs(self) -> Iterable[Job]:
-        return (self.job,)
-
-    @property
-    def companions(self) -> Iterable["AxisCore"]:
-        """The axes that must stop when this one does, apart from its followers."""
-        return ()
-
-    def step(self) -> bool:
-        """Set this cycle's setpoint. Returns whether the activity goes on."""
-        raise NotImplementedError
-
-    def stop(self, dynamics: Dynamics | None) -> None:
-        """Come to rest: with these dynamics, or else at stop_deceleration."""
-        self.axis.begin(Stopping(self.axis, dynamics))
-
-    def pause(self) -> None:
-        if not self.axis.mover.pause():
-            self.axis.interrupt("a hold has ended its motion, which cannot be resumed")
-
-    def leave(self) -> None:
-        """It has ended, or is being replaced."""
-        for job in self.jobs:
-            job.abort()
-
-
-class Stopping(Activity):
-    state = AxisState.STOPPING
-
-    def __init__(self, axis: "AxisCore", dynamics: Dynamics | None) -> None:
-        super().__init__(axis)
-        self._dynamics = Dynamics(0.0, 0.0, 0.0)
-        self.stop(dynamics)
-
-    def step(self) -> bool:
-        self.axis.mover.step()
-        return self.axis.mover.busy
-
-    def stop(self, dynamics: Dynamics | None) -> None:
-        """A stop can be made shorter, but never longer."""
-        if dynamics is None:
-            self.axis.mover.brake()
-        elif not self.axis.mover.generator.braking:
-            self._dynamics = Dynamics(*map(max, self._dynamics, dynamics))
-            self.axis.mover.pursue(Goal(None, self._dynamics))
 
 
 class Follower(Protocol):
@@ -123,6 +68,8 @@ class AxisCore:
         self.warnings: list[str] = []
         """This and `alarms` are for the cycle to report and clear."""
         self._paused = False
+        self._error_limit = config.following_error or math.inf
+        self._has_switches = bool(config.limit_switches.min or config.limit_switches.max)
         self._cycle_ns = cycle_ns
         self._drive_timeout_ns = round(drive.able.power_up_s * 1e9)
         self._awaited: _Awaited | None = None
@@ -282,25 +229,38 @@ class AxisCore:
 
     # The cycle.
 
-    def sense(self, now_ns: int) -> None:
-        feedback = self.drive.feedback
-        may_jump = not self.fault and self.activity is None
-        self.mover.sense(now_ns, drive_follows=self.power.holds_setpoint, may_jump=may_jump)
-        self.power.sense()
-        if feedback.origin_lost:
-            feedback.origin_lost, self.mover.lead.rests_at = False, None
-            self.set_homed(False)
-            self.warnings.append("must be homed again: its drive now counts from another zero")
+    def sense(self, now_ns: int) -> bool:
+        """Returns whether all is as usual, and only the position and its error are new."""
+        feedback, mover = self.drive.feedback, self.mover
+        is_ready = self.power.enabled and feedback.power is _READY and not feedback.origin_lost
+        if is_ready and mover.track(now_ns):
+            within_limit = -self._error_limit <= mover.following_error <= self._error_limit
+            unwatched = self.activity is None or not (mover.still_ns or self._has_switches)
+            if within_limit and unwatched and not feedback.problem:
+                return True
+        else:
+            self._sense_drive(now_ns)
         if not self.fault and (fault := self._find_fault()):
             self.fail(fault)
         elif self.activity and (switch := self.blocking_switch(self.velocity)):
             self._stop_for(switch, self.activity.state)
+        return False
 
-    def advance(self, now_ns: int) -> None:
+    def advance(self, now_ns: int) -> bool:
+        """Returns whether only the setpoint and its velocity are new."""
+        is_held = self.is_held if self.followers else self.held
+        if (
+            self.activity
+            and self._paused == is_held
+            and not self._awaited
+            and self.activity.coast()
+        ):
+            self.mover.send(now_ns, moved=True)
+            return True
         if self.fault and (self.power.dropped or self.mover.will_not_stop):
             # The drive cannot follow the ramp, and must not come back in the middle of it.
             self._switch_off(PowerDemand.CUT if self.mover.will_not_stop else PowerDemand.OFF)
-        if self._paused != (self.is_held if self.followers else self.held):
+        if self._paused != is_held:
             self._toggle_pause()
         while (activity := self.activity) and not activity.step():
             if self.activity is activity:  # Or else it has begun another, which steps now.
@@ -310,8 +270,19 @@ class AxisCore:
         self.mover.send(now_ns)
         if self._awaited:
             self._follow_awaited(self._awaited)
+        return False
 
     # Internals.
+
+    def _sense_drive(self, now_ns: int) -> None:
+        feedback = self.drive.feedback
+        may_jump = not self.fault and self.activity is None
+        self.mover.sense(now_ns, drive_follows=self.power.holds_setpoint, may_jump=may_jump)
+        self.power.sense()
+        if feedback.origin_lost:
+            feedback.origin_lost, self.mover.lead.rests_at = False, None
+            self.set_homed(False)
+            self.warnings.append("must be homed again: its drive now counts from another zero")
 
     def _jobs(self) -> Iterator[Job]:
         if self._awaited:

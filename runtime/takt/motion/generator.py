@@ -109,21 +109,39 @@ class Generator:
                 self._waiting = goal
         if (profile := self._profile) is None:
             return
-        self._steps += 1
         self.braked = self.braking
-        t = self._steps * self._period_s
-        self.state = state = profile.at(t)
-        low, high = self._bounds
-        if not low <= state.position <= high:  # By rounding only: the profile was checked.
-            self.state = state._replace(position=min(max(state.position, low), high))
-        if profile.is_over(t):
+        if not self._move_on(profile):
+            self.state = State(profile.end)
+            self._keep_bounds()
             self._pursued = self._profile = None
             self.braking = False
+
+    def coast(self) -> bool:
+        """Step, but only if that takes no decision and does not end the profile."""
+        profile = self._profile
+        if profile is None or self._waiting or self.braking:
+            return False
+        return self._move_on(profile)
 
     def resolve(self, target: float) -> float:
         """A velocity move is a move to the limit, so that braking for it needs no watching."""
         low, high = self._allowed()
         return target if math.isfinite(target) else high if target > 0 else low
+
+    def _move_on(self, profile: Profile) -> bool:
+        if (t := (self._steps + 1) * self._period_s) >= profile.over_s:
+            return False
+        self._steps += 1
+        self.state = profile.at(t)
+        low, high = self._bounds
+        if not low <= self.state[0] <= high:
+            self._keep_bounds()
+        return True
+
+    def _keep_bounds(self) -> None:
+        """It leaves them by rounding only: the profile was checked."""
+        low, high = self._bounds
+        self.state = self.state._replace(position=min(max(self.state.position, low), high))
 
     def _plan(self, goal: Goal) -> None:
         too_soft = goal.dynamics.jerk < min(least_jerk(self.state), self._dynamics.jerk) * (

@@ -4,7 +4,8 @@ from collections.abc import Callable, Generator
 
 from takt.model.image import AxisState
 from takt.model.limits import Dynamics
-from takt.motion.core import Activity, AxisCore
+from takt.motion.activity import Activity
+from takt.motion.core import AxisCore
 from takt.motion.gantry import Gantry
 from takt.motion.generator import Goal
 

@@ -2,7 +2,8 @@
 
 from takt.model.image import AxisState
 from takt.model.messages import Outcome
-from takt.motion.core import Activity, AxisCore
+from takt.motion.activity import Activity
+from takt.motion.core import AxisCore
 from takt.motion.lead import Order
 
 

@@ -47,6 +47,7 @@ class Mover:
         self.following_error = 0.0
         self.still_ns = _COME_TO_REST_NS
         self._drive = drive
+        self._follows_positions = able.control is Control.POSITION and able.measures_position
         self._cycle_ns = cycle_ns
         self._scale = abs(config.scale)
         self._rest_window = config.in_position or 2 * able.resolution / self._scale
@@ -68,7 +69,7 @@ class Mover:
 
     @property
     def velocity(self) -> float:
-        return self.measured_velocity if self.lead.in_charge else self.generator.state.velocity
+        return self.measured_velocity if self._drive.demand.motion else self.generator.state[1]
 
     @property
     def present_position(self) -> float:
@@ -167,15 +168,23 @@ class Mover:
         self.position += distance
         self.generator.place(self.state.position + distance)
 
+    def track(self, now_ns: int) -> bool:
+        """Sense a powered drive, if it is following streamed positions. Returns whether it is."""
+        if self._drive.demand.motion is not None or not self._follows_positions:
+            return False
+        self.lead.ended, self.generator.braked = None, False
+        self.position, self.following_error, self.measured_velocity = self.tracking.measure()
+        self.sample_age_s = (now_ns - self._drive.feedback.sampled_ns) / 1e9
+        return True
+
     def sense(self, now_ns: int, *, drive_follows: bool, may_jump: bool) -> None:
         tracking, drive = self.tracking, self._drive
         self.lead.ended, self.generator.braked = None, False
         if self.is_led or not drive_follows:
             tracking.forget()
-        if drive.able.control is Control.POSITION:
-            self.following_error = tracking.following_error()
-        self.position = tracking.position if drive.able.measures_position else self.state.position
-        velocity, order = tracking.measure_velocity(), self.lead.order
+        (position, error, velocity), order = tracking.measure(), self.lead.order
+        self.position = position if drive.able.measures_position else self.state.position
+        self.following_error = error if self._follows_positions else 0.0
         # A drive that homes itself zeroes its counter, and that jump is no motion.
         if not (
             order and order.homes and abs(velocity) * self._scale > drive.demand.velocity_limit
@@ -199,8 +208,8 @@ class Mover:
             return
         self._carried = True
 
-    def send(self, now_ns: int) -> None:
-        self.still_ns = 0 if self._carried else self.still_ns + self._cycle_ns
+    def send(self, now_ns: int, moved: bool = False) -> None:
+        self.still_ns = 0 if moved or self._carried else self.still_ns + self._cycle_ns
         self._carried = False
         position, velocity, _ = self.generator.state
         self.tracking.send(position, velocity, now_ns)

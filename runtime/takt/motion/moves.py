@@ -9,7 +9,8 @@ from takt.model.drive import Job
 from takt.model.errors import RefusedError
 from takt.model.image import AxisState
 from takt.model.limits import Dynamics
-from takt.motion.core import Activity, AxisCore
+from takt.motion.activity import Activity
+from takt.motion.core import AxisCore
 from takt.motion.generator import Goal
 from takt.motion.planner import ramp
 from takt.motion.profile import Piece
@@ -39,11 +40,6 @@ class Moves(Activity):
         self._start()
 
     @property
-    def state(self) -> AxisState:  # type: ignore[override]
-        continuous = self.queue and self.queue[0].is_continuous
-        return AxisState.CONTINUOUS_MOTION if continuous else AxisState.DISCRETE_MOTION
-
-    @property
     def jobs(self) -> Iterable[Job]:
         return [move.job for move in self.queue]
 
@@ -57,6 +53,11 @@ class Moves(Activity):
         if len(self.queue) >= MAX_QUEUED:
             raise RefusedError(f"{MAX_QUEUED} moves are already queued; wait for one first")
         self.queue.append(move)
+        self._may_coast = False
+
+    def coast(self) -> bool:
+        axis = self.axis
+        return self._may_coast and self._override == axis.override and axis.mover.generator.coast()
 
     def step(self) -> bool:
         axis, mover = self.axis, self.axis.mover
@@ -72,6 +73,7 @@ class Moves(Activity):
         if mover.generator.braked and not was_braking:
             axis.warnings.append("brakes without its jerk limit, to stay within a soft limit")
         move = self.queue[0]
+        self._may_coast = len(self.queue) == 1 and not (move.is_continuous and move.job.running)
         if move.is_continuous:
             if not mover.busy:
                 axis.warnings.append(
@@ -91,7 +93,9 @@ class Moves(Activity):
     def _start(self) -> None:
         target = self.queue[0].goal.target
         self._direction = 0.0 if target is None else target - self.axis.setpoint
-        self._pursued = None
+        self._pursued, self._may_coast = None, False
+        continuous = self.queue[0].is_continuous
+        self.state = AxisState.CONTINUOUS_MOTION if continuous else AxisState.DISCRETE_MOTION
         self._look_ahead()
 
     def _has_arrived(self, move: Move) -> bool:

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 
 from takt.model.drive import Job
 from takt.model.limits import Dynamics
+from takt.motion.activity import Activity
 from takt.motion.catch_up import CatchUp
-from takt.motion.core import Activity, AxisCore
+from takt.motion.core import AxisCore
 from takt.motion.generator import Goal
 from takt.motion.moves import Move, Moves
 

@@ -29,21 +29,23 @@ def plan_velocity(start: State, velocity: float, dynamics: Dynamics) -> Profile:
 
 def plan_move(start: State, target: float, dynamics: Dynamics) -> Profile | None:
     """Come to rest at a target. None if no profile was found, which cannot happen from rest."""
-    stop = plan_stop(start, dynamics)
-    beyond_stop = target - stop.end
+    from_rest = not (start.velocity or start.acceleration)
+    to_stop, stops_at = ([], start.position) if from_rest else ramp(start, 0.0, dynamics)
+    beyond_stop = target - stops_at
     if abs(beyond_stop) <= 8 * math.ulp(max(abs(target), abs(start.position))):
-        return Profile(stop.pieces, target)
+        return Profile(to_stop, target)
 
     speed_up, cruise, slow_down = _phases(
         start, target, math.copysign(dynamics.velocity, beyond_stop), dynamics
     )
     if cruise.duration_s >= -_ROUNDING:
-        return Profile([*speed_up, cruise, *slow_down], target, duration_of(speed_up))
-    if start.velocity or start.acceleration:
+        peak = dynamics.velocity if from_rest else None
+        return Profile([*speed_up, cruise, *slow_down], target, duration_of(speed_up), peak)
+    if not from_rest:
         return _plan_short_move(start, target, dynamics)
-    peak = math.copysign(_peak_speed(abs(beyond_stop), dynamics), beyond_stop)
-    speed_up, _, slow_down = _phases(start, target, peak, dynamics)
-    return Profile([*speed_up, *slow_down], target)
+    peak = _peak_speed(abs(beyond_stop), dynamics)
+    speed_up, _, slow_down = _phases(start, target, math.copysign(peak, beyond_stop), dynamics)
+    return Profile([*speed_up, *slow_down], target, peak=peak)
 
 
 def duration_of(pieces: list[Piece]) -> float:

@@ -2,8 +2,11 @@
 
 import math
 from bisect import bisect_right
+from itertools import accumulate
+from operator import attrgetter
 from typing import NamedTuple
 
+_DURATION = attrgetter("duration_s")
 _TIME_SLACK_S = 1e-9
 """A profile of 1.2 s must end in the 1,200th millisecond, however its sum was rounded."""
 
@@ -29,7 +32,8 @@ class Piece(NamedTuple):
 
     def at(self, t: float) -> State:
         _, p, v, a, j = self
-        return State(p + t * (v + t * (a / 2 + t * j / 6)), v + t * (a + t * j / 2), a + t * j)
+        values = p + t * (v + t * (a / 2 + t * j / 6)), v + t * (a + t * j / 2), a + t * j
+        return tuple.__new__(State, values)  # State(...) takes three times as long.
 
     def turning_times(self) -> list[float]:
         """When, inside the piece, its position or its velocity has an extreme."""
@@ -53,26 +57,31 @@ class Extent(NamedTuple):
 class Profile:
     """Ends at rest at `end`, or cruises for ever, in which case `end` is infinite."""
 
-    __slots__ = ("_starts_s", "cruise_from_s", "duration_s", "end", "pieces")
+    __slots__ = ("_starts_s", "cruise_from_s", "duration_s", "end", "over_s", "peak", "pieces")
 
-    def __init__(self, pieces: list[Piece], end: float, cruise_from_s: float = math.inf) -> None:
+    def __init__(
+        self,
+        pieces: list[Piece],
+        end: float,
+        cruise_from_s: float = math.inf,
+        peak: float | None = None,
+    ) -> None:
         self.pieces = [piece for piece in pieces if piece.duration_s > 0]
         self.end = end
         self.cruise_from_s = cruise_from_s
-        self.duration_s = 0.0
-        self._starts_s = []
-        for piece in self.pieces:
-            self._starts_s.append(self.duration_s)
-            self.duration_s += piece.duration_s
+        self.peak = peak
+        """Its top speed, if it is known never to turn back."""
+        *self._starts_s, self.duration_s = accumulate(map(_DURATION, self.pieces), initial=0.0)
+        self.over_s: float = self.duration_s - _TIME_SLACK_S
 
     def is_over(self, t: float) -> bool:
-        return t >= self.duration_s - _TIME_SLACK_S
+        return t >= self.over_s
 
     def has_cruised(self, t: float) -> bool:
         return t >= self.cruise_from_s - _TIME_SLACK_S
 
     def at(self, t: float) -> State:
-        if self.is_over(t):
+        if t >= self.over_s:
             return State(self.end)
         index = bisect_right(self._starts_s, t) - 1
         return self.pieces[index].at(t - self._starts_s[index])
@@ -80,6 +89,9 @@ class Profile:
     def extent(self) -> Extent:
         """The exact range of positions, and the highest speed."""
         low = high = self.end
+        if self.peak is not None and self.pieces:
+            start = self.pieces[0].position
+            return Extent(min(start, low), max(start, high), self.peak)
         speed = 0.0
         for piece in self.pieces:
             turns = map(piece.at, piece.turning_times())

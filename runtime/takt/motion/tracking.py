@@ -52,14 +52,10 @@ class Tracking:
         self._sampled_play = 0.0
         self._offset = 0.0
         self._velocity = 0.0
-        self._last_sample = 0, 0.0
+        self._last_ns, self._last_position = 0, 0.0
         self._sent: deque[tuple[int, float, float]] = deque(maxlen=_HISTORY_CYCLES)
         self._delay_cycles = delay_cycles
         self._delayed: deque[tuple[float, float]] = deque(maxlen=math.floor(delay_cycles) + 2)
-
-    @property
-    def position(self) -> float:
-        return self.from_device(self._feedback.position) - self._sampled_play
 
     @property
     def takes_up_play(self) -> bool:
@@ -75,15 +71,25 @@ class Tracking:
         """Move the axis's coordinates. The drive's, and so the history, stay as they are."""
         self._offset += distance
 
-    def measure_velocity(self) -> float:
-        """Call in every cycle."""
-        feedback, (then_ns, position) = self._feedback, self._last_sample
+    def measure(self) -> tuple[float, float, float]:
+        """The position, following error and velocity. Call in every cycle.
+
+        The error is judged against the setpoint of the sample's own moment: a slow link is none.
+        """
+        feedback, sent, scale = self._feedback, self._sent, self._scale
+        position, sampled_ns, error = feedback.position, feedback.sampled_ns, 0.0
+        while len(sent) > 1 and sent[1][0] <= sampled_ns:
+            sent.popleft()
+        if sent:
+            _, commanded, self._sampled_play = sent[0]
+            error = (commanded - position) / scale
         if feedback.velocity is not None:
-            return feedback.velocity / self._scale
-        if (elapsed_ns := feedback.sampled_ns - then_ns) > 0:
-            self._velocity = (feedback.position - position) / self._scale / (elapsed_ns / 1e9)
-            self._last_sample = feedback.sampled_ns, feedback.position
-        return self._velocity
+            self._velocity = feedback.velocity / scale
+        elif (elapsed_ns := sampled_ns - self._last_ns) > 0:
+            self._velocity = (position - self._last_position) / scale / (elapsed_ns / 1e9)
+        if sampled_ns > self._last_ns:
+            self._last_ns, self._last_position = sampled_ns, position
+        return position / scale + self._offset - self._sampled_play, error, self._velocity
 
     def send(self, setpoint: float, velocity: float, now_ns: int) -> None:
         if self._backlash:
@@ -101,16 +107,6 @@ class Tracking:
         self._sampled_play = self._play
         if self._backlash:
             self._backlash.freeze()
-
-    def following_error(self) -> float:
-        """Judged against the setpoint of the sample's own moment: a slow link is not an error."""
-        sent, sampled_ns = self._sent, self._feedback.sampled_ns
-        while len(sent) > 1 and sent[1][0] <= sampled_ns:
-            sent.popleft()
-        if not sent:
-            return 0.0
-        _, commanded, self._sampled_play = sent[0]
-        return (commanded - self._feedback.position) / self._scale
 
     def _delay(self, command: tuple[float, float]) -> tuple[float, float]:
         """Hold a quick drive back, so that it moves in time with a slower one."""

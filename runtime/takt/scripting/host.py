@@ -1,5 +1,6 @@
 """The program host: a process that scans the programs, and can be killed if one of them hangs."""
 
+import math
 import os
 import pickle
 import sys
@@ -72,16 +73,18 @@ class Host:
         self._shared = Shared(setup.cycle_ms)
         self._hosted: dict[int, _Hosted] = {}
 
-    def scan(self, scan: messages.Scan) -> list[messages.Order]:
+    def scan(self, scan: messages.Scan) -> list[messages.Order | messages.Doze]:
         for news in scan.news:
             self._hear(news)
-        orders = []
+        orders, wake_ns = [], math.inf
         for number, hosted in self._hosted.items():
             if not hosted.over:
                 self._breadcrumb.enter(number, hosted.run.line)
                 orders += hosted.scan(scan)
+                wake_ns = min(wake_ns, hosted.run.wake_ns)
         self._breadcrumb.enter(0, 0)
-        return self._shared.take_orders() + orders
+        doze = [messages.Doze(wake_ns)] if wake_ns > scan.now_ns else []
+        return [*self._shared.take_orders(), *orders, *doze]
 
     def _hear(self, news: messages.News) -> None:
         match news:

@@ -4,6 +4,7 @@ An instruction that takes time is a generator, which yields once for each scan t
 """
 
 import itertools
+import math
 from array import array
 from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass
@@ -76,6 +77,8 @@ class Run:
         self.shared = shared
         self.has_successor = False
         self.waiting_for = ""
+        self.wake_ns: float = 0
+        """When it next needs a scan, if no result comes in before."""
         self.image = array("d")
         self.line = 1
         """Where the program last began to wait."""
@@ -87,7 +90,8 @@ class Run:
         self._unnoticed: dict[int, Handle] = {}
         self._open_of: dict[tuple[Subject, str], dict[int, Handle]] = {}
         self._cams = cams
-        self._segment_credit = 0.0
+        self._most_credit = min(max(1.0, SEGMENTS_PER_MS * shared.cycle_ms), 128.0)
+        self._segment_credit = self._most_credit
         self._outputs_owned: set[str] = set()
         self._cyclic: list[tuple[int, Callable[[], Task[None]]]] = []
         self._branches = 0
@@ -99,7 +103,8 @@ class Run:
 
     def begin_scan(self, now_ns: int, image: bytes) -> None:
         per_scan = SEGMENTS_PER_MS * self.shared.cycle_ms
-        self._segment_credit = min(self._segment_credit + per_scan, max(1.0, per_scan), 128.0)
+        self._segment_credit = min(self._segment_credit + per_scan, self._most_credit)
+        self.wake_ns = math.inf
         self._now_ns, self.image = now_ns, array("d", image)
         self.orders, self._log, self._log_length = [], [], 0
 
@@ -134,6 +139,8 @@ class Run:
                     self.waiting_for = "its last moves"
                 if _have_ended(last_commands):
                     return
+            if self._cyclic or self._segment_credit < self._most_credit:
+                self.wake_ns = 0
             yield
 
     # Instructions.
@@ -235,12 +242,12 @@ class Run:
 
     def sleep(self, line: int, seconds: float) -> Task[None]:
         until_ns = self._now_ns + max(1, round(seconds * 1e9))
-        yield from self._until(line, lambda: self._now_ns >= until_ns, None, "sleep")
+        yield from self._until(line, lambda: self._now_ns >= until_ns, None, "sleep", until_ns)
 
     def wait_until(
         self, line: int, condition: Callable[[], bool], timeout_s: float | None
     ) -> Task[None]:
-        yield from self._until(line, condition, timeout_s, "wait_until")
+        yield from self._until(line, condition, timeout_s, "wait_until", wake_ns=0)
 
     def parallel(self, line: int, branches: Sequence[Task[None]]) -> Task[None]:
         self._branches += len(branches)
@@ -315,13 +322,20 @@ class Run:
         self.orders.append(order)
 
     def _until(
-        self, line: int, condition: Callable[[], bool], timeout_s: float | None, what: str
+        self,
+        line: int,
+        condition: Callable[[], bool],
+        timeout_s: float | None,
+        what: str,
+        wake_ns: float = math.inf,
     ) -> Task[None]:
-        began_ns = self._now_ns
+        """Before `wake_ns`, only a command's result can make the condition true."""
+        deadline_ns = math.inf if timeout_s is None else self._now_ns + round(timeout_s * 1e9)
         while not condition():
-            if timeout_s is not None and self._now_ns - began_ns >= round(timeout_s * 1e9):
+            if self._now_ns >= deadline_ns:
                 raise ProgramError(line, f"{what} timed out after {describe(timeout_s)} s")
             self.line, self.waiting_for = line, what
+            self.wake_ns = min(self.wake_ns, wake_ns, deadline_ns)
             yield
 
 

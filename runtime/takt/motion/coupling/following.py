@@ -7,9 +7,10 @@ from dataclasses import replace
 from takt.model.drive import Job
 from takt.model.image import AxisState
 from takt.model.limits import Dynamics
+from takt.motion.activity import Activity, Stopping
 from takt.motion.budget import Ceiling, parameter_ceiling
 from takt.motion.catch_up import CatchUp
-from takt.motion.core import Activity, AxisCore, Stopping
+from takt.motion.core import AxisCore
 from takt.motion.coupling.laws import Cam, Gear, Law, RunUp
 from takt.motion.coupling.measured import SmoothedFeedback
 from takt.motion.profile import State

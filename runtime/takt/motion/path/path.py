@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 from takt.model.drive import Job
 from takt.model.image import AxisState
 from takt.model.limits import Dynamics
-from takt.motion.core import Activity, AxisCore
+from takt.motion.activity import Activity
+from takt.motion.core import AxisCore
 from takt.motion.path.geometry import Point
 from takt.motion.path.lookahead import Lookahead
 from takt.motion.path.pace import Pace

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from takt.cli import deploy_commands, drives, recordings, remote, run_command
+from takt.cli import bench, deploy_commands, drives, recordings, remote, run_command
 from takt.cli.arguments import (
     MachineFile,
     Panel,
@@ -167,6 +167,7 @@ def twin(
     serve_twins(machine, write, socketcan or [])
 
 
+bench.register(app)
 run_command.register(app)
 deploy_commands.register(app)
 remote.register(app)

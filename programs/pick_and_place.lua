@@ -23,6 +23,7 @@ for part = 1, parts do
   grip(true)
   travel(120 + 40 * part, 150)
   grip(false)
+  count("parts")
   log("placed part " .. part)
 end
 travel(0, 0)

@@ -25,5 +25,6 @@ steps:
         - set: {vacuum: false}
         - wait_until: {condition: not gripped, timeout: 1}
         - move_to: {axis: z, position: 0}
+        - count: parts
         - log: placed part {part}
   - move_to: {axis: [x, y], position: 0}

@@ -3,18 +3,31 @@ import re
 import subprocess
 import sys
 import zipfile
+from functools import partial
+
+import pytest
 
 from tests.support import ROOT, takt
 
 
-def test_the_demo_runs_from_a_wheel(tmp_path):
+@pytest.fixture
+def from_a_wheel(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
     [wheel] = tmp_path.glob("takt_motion-*.whl")
     with zipfile.ZipFile(wheel) as archive:
         archive.extractall(tmp_path / "site")
+    return partial(takt, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path / "site")})
 
-    done = takt("demo", cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path / "site")})
+
+def test_the_units_are_installed_from_a_wheel(from_a_wheel, tmp_path):
+    done = from_a_wheel("install", ROOT / "config/pick_and_place.yaml", "--root", "image")
+    assert done.returncode == 0, done.stderr
+    assert "Type=notify" in (tmp_path / "image/etc/systemd/system/takt.service").read_text()
+
+
+def test_the_demo_runs_from_a_wheel(from_a_wheel, tmp_path):
+    done = from_a_wheel("demo")
     assert done.returncode == 0, done.stdout + done.stderr
     assert str(tmp_path / "site/takt/examples") in done.stdout
     assert re.search(r"metrics are at http://127\.0\.0\.1:\d+/metrics", done.stdout)

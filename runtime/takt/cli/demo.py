@@ -11,7 +11,6 @@ from rich.console import Console
 from rich.live import Live
 from rich.table import Table
 
-import takt
 from takt.cli.common import load
 from takt.model.errors import InputError
 from takt.model.messages import Event
@@ -19,6 +18,7 @@ from takt.model.source import read_source
 from takt.service.daemon import Daemon, Options
 from takt.service.home import open_home
 from takt.service.listener import DEFAULT_ADDRESS, open_listener
+from takt.service.shipped import shipped
 from takt.service.state import MachineState
 from takt.service.worker import Worker
 
@@ -28,8 +28,8 @@ _SCREEN_PATIENCE_S = 2.0
 
 
 def run_demo() -> bool:
-    machine_file = _example("config/pick_and_place.yaml")
-    program_file = _example("programs/pick_and_place.lua")
+    machine_file = shipped("config/pick_and_place.yaml")
+    program_file = shipped("programs/pick_and_place.lua")
     machine, [program] = load(machine_file, [program_file])
     console = Console(highlight=False, markup=False, soft_wrap=True)
     console.print(f"Takt runs {program_file.name} on three MYACTUATOR twins. Ctrl-C stops it.")
@@ -60,13 +60,6 @@ def run_demo() -> bool:
             f"To run it again, in virtual time:\n  takt sim {machine_file} {program_file}"
         )
     return went_well
-
-
-def _example(name: str) -> Path:
-    """A wheel carries its examples; an editable installation finds them in the checkout."""
-    package = Path(takt.__file__).parent
-    packaged = package / "examples" / name
-    return packaged if packaged.exists() else package.parents[1] / name
 
 
 def _listener() -> socket.socket:

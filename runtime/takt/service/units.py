@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-import takt
 from takt.model.errors import InputError, Problem, describe
 from takt.model.links import CanLinkConfig, I2cLinkConfig
 from takt.model.machine import Machine
 from takt.service.children import freeze_limit_s, shutdown_patience_s
+from takt.service.shipped import shipped
 
 MARK = "# Written by `takt install`, which may write it again. Put your changes in another file."
 _UNITS = Path("etc/systemd/system")
@@ -92,8 +92,4 @@ def _quote(word: str) -> str:
 
 
 def _template(name: str) -> str:
-    """A wheel carries them; an editable installation finds them in the checkout."""
-    package = Path(takt.__file__).parent
-    packaged = package / "examples/systemd"
-    folder = packaged if packaged.exists() else package.parents[1] / "systemd"
-    return (folder / name).read_text(encoding="utf-8")
+    return shipped(f"systemd/{name}").read_text(encoding="utf-8")

@@ -1,10 +1,12 @@
 import contextlib
 import errno
+from types import SimpleNamespace
 
 import can
 import pytest
 
 from takt.links.base import Frame
+from takt.links.can_port import CanPort
 from takt.links.opening import open_link
 from tests.links.toys import Cycle, config
 
@@ -43,6 +45,23 @@ def test_frames_pass_both_ways_and_only_standard_data_frames_come_in(buses):
     peer.send(can.Message(arbitration_id=0x241, is_remote_frame=True, is_extended_id=False))
     peer.send(can.Message(arbitration_id=0x241, data=b"b", is_extended_id=False))
     assert cycle.run(1) == [Frame(0x241, b"b")]
+
+
+@pytest.mark.parametrize(
+    ("options", "is_heard"),
+    [
+        ({"interface": "socketcan"}, True),
+        ({"interface": "socketcan", "receive_own_messages": True}, False),
+        ({"interface": "kvaser"}, False),
+    ],
+)
+def test_a_frame_made_on_this_computer_is_heard_unless_it_may_be_ours(
+    monkeypatch, options, is_heard
+):
+    made_here = iter([can.Message(arbitration_id=5, data=b"a", is_extended_id=False, is_rx=False)])
+    bus = SimpleNamespace(recv=lambda _: next(made_here, None))
+    monkeypatch.setattr(can, "Bus", lambda **_: bus)
+    assert CanPort(options).read(0) == [Frame(5, b"a")] * is_heard
 
 
 @pytest.mark.parametrize("is_restart", [False, True])

@@ -27,8 +27,12 @@ class CanPort(SystemPort[Frame]):
     def __init__(self, options: Mapping[str, Any]) -> None:
         super().__init__()
         self._options = {**_INTERFACE_DEFAULTS.get(options["interface"], {}), **options}
+        is_socketcan = options["interface"] == "socketcan"
         # With no time to wait, slcan would lose the end of a line whenever its port is busy.
-        self._send_timeout_s = 0.0 if options["interface"] == "socketcan" else 0.05
+        self._send_timeout_s = 0.0 if is_socketcan else 0.05
+        # SocketCAN calls a frame sent, not received, if any program on this computer made it,
+        # which on a vcan all are. It gives a socket its own frames only if asked to.
+        self._hears_itself = not is_socketcan or options.get("receive_own_messages", False)
         self._bus: can.BusABC | None = None
 
     def fileno(self) -> int | None:
@@ -53,7 +57,9 @@ class CanPort(SystemPort[Frame]):
                     items.clear()  # They would pass for a sign that the bus works again.
                 elif message.arbitration_id & _ERROR_RESTARTED:
                     self.fault = None
-            elif message.is_rx and not (message.is_extended_id or message.is_fd):
+            elif self._hears_itself and not message.is_rx:
+                continue
+            elif not (message.is_extended_id or message.is_fd):
                 remote = message.is_remote_frame
                 data = bytes(message.dlc) if remote else bytes(message.data)
                 items.append(Frame(message.arbitration_id, data, remote=remote))

@@ -279,3 +279,16 @@ def test_a_search_for_the_index_that_has_failed_is_not_waited_for(build, protoco
     job = rig.command("enable")
     rig.until(lambda: not job.running, within_ms=2000)
     assert "encoder is not initialised" in job.error
+
+
+def test_a_macro_whose_rotor_sticks_does_not_end_well(build, protocol):
+    rig = build(protocol)
+    job = start(rig)
+    rig.inject("jam")
+    assert "not at home" in rig.failure(job)
+
+
+def test_a_lost_command_to_find_the_index_is_named(build):
+    rig = build("canopen", cycle_ms=20).connected()
+    rig.tap.pass_request = lambda data: data[1:3] != b"\x07\x60"
+    assert "has not confirmed the start" in rig.failure(rig.command("enable"))

@@ -48,6 +48,9 @@ class Motions:
         result = None if self._is_stopped() else (yield from self._begin_at_home(motion))
         if self._config.streams:
             yield from rotor.start_stream(POSITION)
+        elif motion.name == "run_macro" and not rotor.was_home:
+            # ADMORS has no position between macros. The board refuses this one if it is stuck.
+            yield from self.sample()
         self._end(result)
 
     def _begin_at_home(self, motion: DriveMotion) -> Steps[Reading]:

@@ -28,6 +28,7 @@ _SETTLE_NS = 1_000_000_000
 _OVERDUE_NS = 2_000_000_000
 _ENCODER_S = 10.0
 _CALIBRATION_S = 25.0
+_UNCONFIRMED = "has not confirmed the start of its macro, which may not have run"
 
 
 class Rotor:
@@ -39,6 +40,8 @@ class Rotor:
         self.level = 0.0
         """The stream's setpoint, in mm, A or V."""
         self.furthest_mm = 0.0
+        self.was_home = True
+        """When it was last seen during a macro."""
         self._port = port
         self._config = config
         self._period_ns = timing.period_ns
@@ -214,11 +217,16 @@ class Rotor:
         has_begun = yield from port.launch(action, longest_s, range_mm)
         # While it looks for its index, the board may show that error instead of being busy.
         seeks_index = action is Action.INITIALIZE_ENCODER
-        has_begun |= yield from self._await_end(seeks_index=seeks_index)
+        try:
+            has_begun |= yield from self._await_end(seeks_index=seeks_index)
+        except BoardError:
+            if has_begun or port.error != errors.ENCODER_NOT_INITIALIZED:
+                raise
+            raise BoardError(_UNCONFIRMED) from None
         if port.error:
             raise BoardError(errors.report(port.error))
         if not has_begun and not seeks_index:
-            raise BoardError("has not confirmed the start of its macro, which may not have run")
+            raise BoardError(_UNCONFIRMED)
 
     def _expect_end(self, within_s: float) -> None:
         self._busy_until_ns = self._port.now_ns + round(within_s * 1e9) + _OVERDUE_NS
@@ -232,7 +240,8 @@ class Rotor:
             or not port.surely_idle
             or (seeks_index and not was_busy and port.error == errors.ENCODER_NOT_INITIALIZED)
         ):
-            was_busy |= port.busy
+            if port.busy:
+                was_busy, self.was_home = True, self._is_home
             self.furthest_mm = max(self.furthest_mm, port.position_mm)
             if port.now_ns > deadline_ns:
                 self._busy_until_ns = None

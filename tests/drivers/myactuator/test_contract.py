@@ -7,9 +7,10 @@ class MotorContract(DriverContract):
     fault = ("overtemperature", "motor overtemperature")
     parameter = ("speed_kp", 0.035)
     link = ""
+    cycle_ms = 2
 
     def machine(self):
-        return motor_machine(self.link)
+        return motor_machine(self.link) | {"cycle_ms": self.cycle_ms}
 
     def shaft(self, twin):
         return twin.servo.position
@@ -30,6 +31,8 @@ class TestRs485(MotorContract):
 
 
 class Wired:
+    cycle_ms = 4
+
     def bench(self, machine, stack):
         return stack.enter_context(WiredBench(machine))
 

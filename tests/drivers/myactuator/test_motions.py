@@ -296,3 +296,14 @@ def test_a_rated_speed_feeds_the_velocity_forward_and_cuts_the_lag(make):
     plain, fed = make(), make(rated_speed_dps=3600)
     assert abs(lag(fed)) < lag(plain) / 2
     assert (fed.payloads(0x72)[-1][1], fed.payloads(0xA4)) == (50, [])
+
+
+def test_an_incremental_move_does_not_count_from_an_old_angle(load):
+    rig = MotorRig(load(motor_machine("rs485"))).enabled()
+    rig.request("call", "incremental_position", distance=360, velocity=1500)
+    rig.until(lambda: rig.shaft.position > 60)
+    rig.tap.mangle_reply = lambda frame: []
+    rig.run(100)
+    rig.tap.pass_request = lambda data: False
+    rig.run(400)
+    assert 200 < max(rig.angles) < 360.1

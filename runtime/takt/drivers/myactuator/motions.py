@@ -217,6 +217,7 @@ class Motions:
         path, feedback = self._path, self._feedback
         start, speed_dps = path.position, float(motion.arguments["velocity"])
         target = target_deg(motion.arguments, self._given_at_deg)
+        is_first = True
         while not path.is_at(target):
             # The path must not run ahead of a motor whose firmware lacks the command.
             if self._taken_up or not path.velocity:
@@ -224,7 +225,8 @@ class Motions:
             backwards = (start - feedback.position) * math.copysign(1, target - start)
             if motion.name == "single_turn_position" and backwards > _NEAR_DEG:
                 raise _AbandonedError("turns the other way for 0xA6, and was stopped")
-            yield self._send(self._position_command(motion, target))
+            yield self._send(self._position_command(motion, target, is_first=is_first))
+            is_first = False
         arrived = self._position_command(motion, target)
         yield from self._until_at_rest(arrived)
         while motion.name == "force_position":
@@ -236,14 +238,17 @@ class Motions:
         motion.finish()
         yield from self._hold(target)
 
-    def _position_command(self, motion: DriveMotion, target: float) -> bytes:
+    def _position_command(
+        self, motion: DriveMotion, target: float, *, is_first: bool = False
+    ) -> bytes:
         command, path, arguments = _POSITION_COMMANDS[motion.name], self._path, motion.arguments
         speed_dps = float(arguments["velocity"])
         if command in (Command.MOVE_INCREMENTAL, Command.MOVE_SINGLE_TURN):
-            # These name the far end, so the speed limit makes the ramp. Repeated near the end,
-            # one would overshoot and the other go round again: there 0xA4 takes over.
+            # These name the far end, so the speed limit makes the ramp. A distance is right only
+            # from rest, and an angle repeated near the end would go round again: 0xA4 takes over.
             ahead = target - self._feedback.position
-            if path.braking or path.is_at(target) or ahead * path.velocity <= 0:
+            is_spent = command is Command.MOVE_INCREMENTAL and not is_first
+            if is_spent or path.braking or path.is_at(target) or ahead * path.velocity <= 0:
                 command = Command.MOVE_ABSOLUTE
             elif command is Command.MOVE_INCREMENTAL:
                 return protocol.move(command, ahead, abs(path.velocity))

@@ -1,5 +1,7 @@
 import pytest
 
+from takt.model import expression_parser
+
 YAML = """
     params: {depth: 20}
     steps:
@@ -162,3 +164,16 @@ def test_what_depends_on_values_fails_at_its_step(sim, step, cause):
 def test_bad_files_and_parameters(sim, program, option, cause):
     run = sim("--param", option, p_yaml=program)
     assert (run.status, cause in run.err) == (2, True)
+
+
+def test_the_confined_host_has_every_operator_and_function(sim):
+    """It can import nothing, so all that a compiled program names must be loaded before."""
+    parser, sample = expression_parser, {"number": "n", "boolean": "n > 0"}
+    texts = [f"{name}({', '.join('n' * rule.arity)})" for name, rule in parser._FUNCTIONS.items()]
+    for rules, form in ((parser._PREFIX, "{0} ({1})"), (parser._INFIX, "({1}) {0} ({1})")):
+        for symbol, rule in rules.items():
+            texts.append(form.format(symbol, sample[(rule.takes or rule.gives).name.lower()]))
+    steps = "".join(f'\n  - log: "{{{text}}}"' for text in texts)
+    run = sim(p_yaml=f"params: {{n: 4}}\nsteps:{steps}")
+    assert (run.status, len(run.logged)) == (0, len(texts)), run.err
+    assert run.logged[:5] == ["4", "4", "2", "4", "4"]

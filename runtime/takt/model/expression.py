@@ -13,6 +13,10 @@ Variables = Mapping[str, Value]
 _NUMBER = Kind.NUMBER
 
 
+def floor(number: float) -> float:
+    return float(math.floor(number))
+
+
 class Expression:
     __slots__ = ()
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from takt.model.errors import RefusedError, describe, unknown
-from takt.model.expression import Constant, Expression, Operation, Reading, Variable
+from takt.model.expression import Constant, Expression, Operation, Reading, Variable, floor
 from takt.model.image import AXIS_STATES, Layout, Signal
 from takt.model.values import SWITCH_WORDS, UNSIGNED_NUMBER, Kind, as_number, parse_number
 
@@ -34,10 +34,6 @@ class _Rule(NamedTuple):
     arity: int = 2
 
 
-def _floor(number: float) -> float:
-    return float(math.floor(number))
-
-
 _COMPARISON = 4
 _PREFIX = {
     "not": _Rule(operator.not_, Kind.BOOLEAN, Kind.BOOLEAN, 3),
@@ -62,7 +58,7 @@ _INFIX = {
 }
 _FUNCTIONS = {
     "abs": _Rule(abs, Kind.NUMBER, Kind.NUMBER, arity=1),
-    "floor": _Rule(_floor, Kind.NUMBER, Kind.NUMBER, arity=1),
+    "floor": _Rule(floor, Kind.NUMBER, Kind.NUMBER, arity=1),
     "sqrt": _Rule(math.sqrt, Kind.NUMBER, Kind.NUMBER, arity=1),
     "min": _Rule(min, Kind.NUMBER, Kind.NUMBER),
     "max": _Rule(max, Kind.NUMBER, Kind.NUMBER),

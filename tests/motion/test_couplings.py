@@ -124,9 +124,7 @@ def test_coupled_axes_stop_in_step_at_the_rate_of_the_weakest(stopped):
 
 
 def test_an_interlock_of_a_follower_guards_its_master_too():
-    door = {"name": "door", "require": "door", "action": "hold", "axes": ["y"]}
-    inputs = {"door": {"device": "io", "channel": "di1", "initial": True}}
-    table = Table({"x": FREE, "y": FREE}, inputs=inputs, interlocks=[door])
+    table = held_table()
     table.do(table.command("y", "gear_in", master="x"))
     job = table.command("x", "move_to", position=50)
     table.run(200)
@@ -242,3 +240,86 @@ def test_a_periodic_cam_through_a_sine_is_that_sine():
     cam = CamTable.through([(n * step, math.sin(n * step)) for n in range(25)], periodic=True)
     for x in range(-1000, 1000):
         assert cam.at(x / 77)[0] == pytest.approx(math.sin(x / 77), abs=5 / 384 * step**4)
+
+
+def held_table(**axes):
+    door = {"name": "door", "require": "door", "action": "hold", "axes": ["y"]}
+    inputs = {"door": {"device": "io", "channel": "di1", "initial": True}}
+    return Table({"x": FREE, "y": FREE} | axes, inputs=inputs, interlocks=[door])
+
+
+def test_a_hold_does_not_brake_with_the_gentle_ramp_of_a_catch_up():
+    table = held_table(y=FREE | {"stop_deceleration": 5000})
+    table.do(table.command("y", "gear_in", master="x"))
+    table.command("y", "move_superimposed", distance=100, acceleration=50)
+    table.run(1000)
+    table.set_input("door", False)
+    table.run(1)
+    _, velocity, _ = before = table.axes["y"].mover.state
+    table.run(100)
+    assert table.axes["y"].setpoint - before.position == pytest.approx(velocity**2 / (2 * 5000))
+
+
+def test_a_held_master_stays_held_when_its_follower_leaves():
+    table = held_table()
+    table.do(table.command("y", "gear_in", master="x"))
+    table.do(table.command("x", "move_velocity", velocity=30))
+    table.set_input("door", False)
+    table.run(100)
+    table.command("y", "gear_out")
+    table.run(200)
+    assert (table.axes["x"].velocity, table.axes["x"].moving) == (0, True)
+    table.set_input("door", True)
+    table.run(1)
+    table.engine.ask(Operate.RESUME)
+    table.run(200)
+    assert table.axes["x"].velocity == 30
+
+
+@pytest.mark.parametrize("source", ["setpoint", "feedback"])
+def test_a_follower_may_not_take_the_jerk_from_a_master_that_needs_it(source):
+    table = running(80, z={"limits": {"velocity": 300, "acceleration": 1000, "jerk": 1000}})
+    table.command("y", "gear_in", master="x")
+    table.run(60)
+    with pytest.raises(RefusedError, match="can follow y at up to 100"):
+        table.command("z", "gear_in", master="y", source=source)
+
+
+@pytest.mark.parametrize("instruction", [{"phase": "shift"}, {"move_superimposed": "distance"}])
+@pytest.mark.parametrize(("velocity", "cause"), [(0, "soft limit"), (100, "no speed to spare")])
+def test_a_shift_that_could_never_end_is_refused(instruction, velocity, cause):
+    table = Table({"x": FREE, "y": {}})
+    table.do(table.command("y", "gear_in", master="x"))
+    table.do(table.command("x", "move_velocity", velocity=velocity))
+    [(name, key)] = instruction.items()
+    with pytest.raises(RefusedError, match=cause):
+        table.command("y", name, **{key: 10 if velocity else 300})
+
+
+def test_a_cam_sees_a_modulo_master_as_programs_do():
+    table = Table({"x": FREE | {"modulo": 20}, "y": FREE})
+    table.do(table.command("x", "move_by", distance=25))
+    table.do(table.command("y", "cam_in", master="x", points=[(0, 0), (10, 2)]))
+    assert table.axes["y"].setpoint == pytest.approx(1)
+
+
+def test_an_absolute_cam_needs_a_homed_master():
+    table = Table({"x": FREE | {"homing": {"method": "here"}}, "y": FREE})
+    with pytest.raises(RefusedError, match="its master, x, is in doubt"):
+        table.command("y", "cam_in", master="x", points=STROKE)
+
+
+def test_a_flying_shear_can_match_a_master_at_its_own_top_speed():
+    table = running(100)
+    table.do(table.command("y", "gear_in", master="x", master_position=150, position=60))
+    assert table.axes["y"].velocity == 100
+    table.assert_limits()
+
+
+def test_a_follower_that_brakes_less_cannot_join_a_path_under_way():
+    hard = {"stop_deceleration": 5000}
+    table = Table({"x": hard, "y": hard, "z": {}}, groups={"g": {"axes": ["x", "y"]}})
+    table.group("line_to", [100, 0])
+    table.run(10)
+    with pytest.raises(RefusedError, match="x would have to be slowed"):
+        table.command("z", "gear_in", master="x")

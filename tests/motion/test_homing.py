@@ -203,12 +203,24 @@ def test_homing_squares_a_gantry(second_edge):
     assert peak(far, 2) <= 1000 * 1.05
 
 
-def test_a_gantry_is_not_squared_by_more_than_its_skew_limit():
-    table = gantry(second_edge=-7)
+def test_a_gantry_whose_encoders_have_different_zeros_is_squared():
+    table = gantry(second_edge=24.6)
+    table.do(table.command("x", "disable"))
+    table.drivers["far"].feedback.position = 30 * -3
+    table.run(2)
+    table.do(table.command("x", "enable"))
+    table.do(table.command("x", "home"))
+    assert sides(table) == pytest.approx((-5, 24.6), abs=3 * SLOW_STEP)
+
+
+@pytest.mark.parametrize("second_edge", [-7, -1000], ids=["loose switch", "dead switch"])
+def test_a_gantry_is_not_squared_by_more_than_its_skew_limit(second_edge):
+    table = gantry(second_edge)
     job = table.command("x", "home")
     table.finish(job)
     assert "askew" in job.error
     assert not table.axes["x"].homed
+    assert sides(table)[0] == pytest.approx(-6, abs=0.01)
 
 
 @pytest.mark.parametrize("side", ["dx", "far"])

@@ -192,3 +192,24 @@ def test_a_move_is_not_in_position_by_a_sample_from_before_it():
     table.run(20)
     table.do(table.command("x", "move_to", position=0))
     assert table.drivers["dx"].feedback.sampled_ns == 500_000_000
+
+
+def test_blending_moves_shorter_than_a_cycles_travel_do_not_turn_the_axis_back():
+    table = Table({"x": {}}, cycle_ms=10)
+    for position in (20, 20.1, 20.3, 20.31, 60):
+        job = table.command("x", "move_to", position=position, buffer="blending")
+    assert table.do(job) == 80
+    assert min(derivative(table.setpoints["x"])) >= 0
+
+
+def test_the_override_reaches_a_superimposed_move_and_homing():
+    homing = {"method": "hard_stop", "threshold": 1, "velocity": 20}
+    table = Table({"x": {}, "y": {"homing": homing}})
+    table.do(table.command("x", "move_velocity", velocity=50))
+    table.command("x", "move_superimposed", distance=40, velocity=40)
+    table.command("y", "home")
+    table.run(200)
+    table.engine.ask(Override(0.1))
+    table.run(400)
+    assert [axis.velocity for axis in table.axes.values()] == pytest.approx([9, -2])
+    table.assert_limits()

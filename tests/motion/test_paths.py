@@ -1,13 +1,14 @@
 """Groups, against geometry."""
 
 import math
-from itertools import pairwise
+import random
+from itertools import accumulate, pairwise
 
 import pytest
 
 from takt.model.errors import RefusedError
 from tests.motion.rig import LIMITS, Table
-from tests.support import ROOT
+from tests.support import ROOT, peak
 
 TRAPEZOID = {"limits": {"velocity": 100, "acceleration": 1000}}
 
@@ -138,4 +139,60 @@ def test_a_follower_keeps_to_an_axis_on_a_path():
     table.do(table.command("z", "gear_in", master="y", ratio=3))
     table.do(table.group("arc_to", [0, 0], center={"x": 5, "y": 0}, direction="cw"))
     assert all(z == pytest.approx(3 * y, abs=1e-12) for _, y, z in table.points)
+    table.assert_limits()
+
+
+def test_a_follower_that_leaves_takes_its_limits_with_it():
+    axes = {"x": {}, "y": {}, "z": {"limits": LIMITS | {"max": 20, "velocity": 10}}}
+    table = Table(axes, groups={"g": {"axes": ["x", "y"]}})
+    table.do(table.command("z", "gear_in", master="x"))
+    table.group("line_to", [2, 2])
+    table.run(20)
+    table.command("z", "gear_out")
+    table.do(table.group("line_to", [60, 30]))
+    assert peak(table.setpoints["x"], 1) == pytest.approx(100)
+    table.assert_limits()
+
+
+def test_an_arcs_center_is_in_the_present_turn_of_a_modulo_axis():
+    table = Table({"x": TRAPEZOID | {"modulo": 36}, "y": TRAPEZOID})
+    table.do(table.command("x", "move_by", distance=41))
+    begun = len(table.points)
+    table.do(table.group("arc_to", [5, 0], center={"x": 8, "y": 0}, direction="cw"))
+    assert [math.hypot(x - 44, y) for x, y in table.points[begun:]] == pytest.approx(
+        [3] * (len(table.points) - begun)
+    )
+
+
+def test_a_group_move_waits_for_its_drives_to_be_in_position():
+    table = Table({"x": {"in_position": 0.01, "settle_timeout_ms": 100}, "y": {}})
+    table.do(table.group("move_to", [1, 1]))
+    job = table.group("move_to", [3, 2])
+    table.drivers["dx"].inject("jam", 0)
+    table.finish(job)
+    assert "is still 2 mm from its target" in job.error
+
+
+@pytest.mark.parametrize("points", ["360 even", "2000 even", "1000 rounded", "uneven"])
+def test_a_circle_of_lines_under_a_jerk_limit_is_nearly_as_fast_as_an_arc(points):
+    rng, count = random.Random(1), int(points.split()[0].replace("uneven", "370"))
+    steps = [rng.uniform(1, 16) if points == "uneven" else 1 for _ in range(count)]
+    table, arc = (Table({"x": {}, "y": {}}, cycle_ms=4) for _ in range(2))
+    for way in accumulate(steps):
+        angle = math.tau * way / sum(steps)
+        point = [50 * math.cos(angle) - 50, 50 * math.sin(angle)]
+        point = [round(each, 3) for each in point] if "rounded" in points else point
+        job = table.group("line_to", point, velocity=100, tolerance=0.05)
+    whole = arc.group("arc_to", [0, 0], center={"x": -50, "y": 0}, direction="ccw", velocity=100)
+    # Between uneven lines the curvature ripples, which costs jerk.
+    assert table.do(job) < (1.5 if points == "uneven" else 1.3) * arc.do(whole)
+    table.assert_limits()
+
+
+@pytest.mark.parametrize("tolerance", [10.0**-digits for digits in (6, 9, 12, 15, 18, 300)])
+def test_a_corner_with_next_to_no_tolerance_is_not_taken_at_speed(tolerance):
+    table = Table({"x": TRAPEZOID, "y": TRAPEZOID}, cycle_ms=4)
+    table.group("line_to", [30, 0], tolerance=tolerance)
+    table.do(table.group("line_to", [30, 30], tolerance=tolerance))
+    assert table.points[-1] == (30, 30)
     table.assert_limits()

@@ -285,3 +285,14 @@ def test_a_long_path_streams_in_constant_memory(tmp_path):
     _, _, second, third, _ = sizes
     assert third - second < 800, "less than one object for each segment"
     assert simulator.engine.axes["x"].setpoint == 20 * math.sin(2400 / 500)
+
+
+@pytest.mark.parametrize(
+    ("on", "off", "pulses"), [(46, 48, [0, 1, 0]), (52, 60, [0]), (49.9, 60, [0, 1, 0])]
+)
+def test_a_cam_switchs_lead_does_not_guess_past_the_target(sim, on, off, pulses):
+    program = f"""
+        axis.x:enable(); axis.x:cam_switch("clamp", {on}, {off}, {{lead = 0.1}})
+        axis.x:move_to(50); sleep(0.01)
+    """
+    assert sim(p_lua=program).phases("output.clamp") == pulses

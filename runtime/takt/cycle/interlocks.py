@@ -10,6 +10,7 @@ from takt.model.image import Image, Layout
 from takt.model.machine import Action, InterlockConfig, Machine
 from takt.model.messages import InterlockStatus
 from takt.motion.axis import Axis
+from takt.motion.core import AxisCore
 
 
 class _Interlock:
@@ -17,6 +18,8 @@ class _Interlock:
         self.config = config
         self.axes = {name: axes[name] for name in config.axes or axes}
         self.tripped = False
+        self.holding: dict[str, AxisCore] = {}
+        """Its axes and all that were coupled to them, which must not go on if they part."""
         self.is_hold = config.action is Action.HOLD
         self.guards_power = config.action in (Action.STOP_DISABLE, Action.DISABLE)
         self._condition = parse_expression(config.require, layout).expression
@@ -51,12 +54,14 @@ class _Interlock:
     def is_challenged(self) -> bool:
         if self.guards_power:
             return any(axis.powered for axis in self.axes.values())
-        return any(axis.moving for axis in self.axes.values())
+        return any(axis.moving for axis in (self.holding or self.axes).values())
 
     def react(self) -> None:
         for axis in self.axes.values():
             if self.is_hold:
-                axis.hold()
+                for coupled in axis.with_all_coupled():
+                    self.holding[coupled.name] = coupled
+                    coupled.hold()
             elif self.config.action is Action.DISABLE:
                 axis.cut_power()
             else:
@@ -131,7 +136,10 @@ class Interlocks:
 
     def status(self) -> dict[str, InterlockStatus]:
         return {
-            each.config.name: InterlockStatus(each.why_open(self._image) is None, each.tripped)
+            each.config.name: InterlockStatus(
+                each.why_open(self._image) is None,
+                each.tripped and (not each.is_hold or each.is_challenged()),
+            )
             for each in self._all
         }
 
@@ -147,10 +155,11 @@ class Interlocks:
 
     def _release(self, interlock: _Interlock) -> None:
         interlock.tripped = False
-        self._resume_unless_held(interlock.axes)
+        held = interlock.holding.copy()
+        interlock.holding.clear()
+        self._resume_unless_held(held)
 
-    def _resume_unless_held(self, axes: Mapping[str, Axis]) -> None:
+    def _resume_unless_held(self, axes: Mapping[str, AxisCore]) -> None:
         for name, axis in axes.items():
-            tripped = any(each.tripped and each.is_hold for each in self._by_axis[name])
-            if not (tripped or self.operator_holds):
+            if not (self.operator_holds or any(name in each.holding for each in self._all)):
                 axis.resume()

@@ -45,12 +45,26 @@ class _Window:
     width: float
     lead_s: float
     sign: int
+    ahead: float | None = None
     last: tuple[int, bool] | None = None
+
+    def _predict(self) -> float:
+        """Where the setpoint will be after the lead time."""
+        axis = self.axis
+        if (planned := axis.mover.generator.position_in(self.lead_s)) is not None:
+            return planned
+        velocity, acceleration, lead_s = axis.velocity, axis.mover.state.acceleration, self.lead_s
+        if velocity * acceleration < 0:
+            lead_s = min(lead_s, -velocity / acceleration)
+        ahead = axis.setpoint + lead_s * (velocity + acceleration * lead_s / 2)
+        # A guess that was too far is not taken back, which would switch twice.
+        if self.ahead is not None and (self.ahead - ahead) * velocity > 0:
+            return self.ahead
+        return ahead
 
     def is_on(self) -> bool:
         axis = self.axis
-        _, _, acceleration = axis.mover.state
-        ahead = axis.setpoint + self.lead_s * (axis.velocity + acceleration * self.lead_s / 2)
+        self.ahead = ahead = self._predict()
         if modulo := axis.limits.modulo:
             turns, into = divmod(ahead - self.on, modulo)
         else:

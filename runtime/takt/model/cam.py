@@ -10,8 +10,8 @@ from typing import NamedTuple, Self
 from takt.model.errors import RefusedError, describe
 
 MAX_POINTS = 3601
-_SAMPLES = 64
-_SAMPLING_MARGIN = 1.01
+_BISECTIONS = 20
+"""Near an extreme, a value is then right to twelve digits."""
 
 Jet = tuple[float, float, float]
 """A value with its first and second derivatives."""
@@ -42,20 +42,41 @@ class Quintic(NamedTuple):
         )
 
     def slopes(self) -> Jet:
-        """Bounds on the size of its first three derivatives."""
-        _, _, _, d, e, f = self.coefficients
-        rows = [(*self.at(x)[1:], 6 * d + x * (24 * e + x * 60 * f)) for x in self._samples()]
-        first, second, third = (
-            _SAMPLING_MARGIN * max(map(abs, column)) for column in zip(*rows, strict=True)
-        )
+        """The largest size of each of its first three derivatives."""
+        _, *ranges = _ranges(self.coefficients, self.length)[0]
+        first, second, third = (max(-low, high) for low, high in ranges[:3])
         return first, second, third
 
     def extent(self) -> tuple[float, float]:
-        values = [self.at(x)[0] for x in self._samples()]
-        return min(values), max(values)
+        return _ranges(self.coefficients, self.length)[0][0]
 
-    def _samples(self) -> list[float]:
-        return [self.length * step / _SAMPLES for step in range(_SAMPLES + 1)]
+
+def _value(polynomial: Sequence[float], x: float) -> float:
+    value = 0.0
+    for coefficient in reversed(polynomial):
+        value = value * x + coefficient
+    return value
+
+
+def _ranges(
+    polynomial: Sequence[float], length: float
+) -> tuple[list[tuple[float, float]], list[float]]:
+    """From 0 to `length`: the range of a polynomial and of each derivative, and its roots."""
+    if not polynomial:
+        return [], []
+    derivative = [power * each for power, each in enumerate(polynomial)][1:]
+    ranges, turns = _ranges(derivative, length)
+    edges = [(x, _value(polynomial, x)) for x in (0.0, *turns, length)]
+    roots = []
+    for (low, at_low), (high, at_high) in pairwise(edges):
+        if at_low * at_high < 0:
+            for _ in range(_BISECTIONS):
+                middle = (low + high) / 2
+                is_before = _value(polynomial, middle) * at_low > 0
+                low, high = (middle, high) if is_before else (low, middle)
+            roots.append(low)
+    values = [value for _, value in edges]
+    return [(min(values), max(values)), *ranges], roots
 
 
 class CamTable:

@@ -234,7 +234,7 @@ _GROUP_TABLE = (
     ),
     _group(
         "arc_to",
-        "Queue an arc in the two axes of `center`, with `turns` more. Others make a helix.",
+        "Queue an arc. It needs a `center` in two axes and a `direction`. Others make a helix.",
         _POSITIONS,
         Parameter("center", Shape.POSITIONS, "u"),
         Parameter("direction", Kind.TEXT, choices=("ccw", "cw")),

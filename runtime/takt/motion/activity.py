@@ -31,6 +31,11 @@ class Activity:
         """The axes that must stop when this one does, apart from its followers."""
         return ()
 
+    @property
+    def is_settling(self) -> bool:
+        """It waits only for the drive to be in position."""
+        return False
+
     def coast(self) -> bool:
         """Step, if that changes nothing but the setpoint. Most cycles do, and must be cheap."""
         return False

@@ -19,7 +19,7 @@ from takt.motion.activity import Activity
 from takt.motion.core import AxisCore
 from takt.motion.coupling.commands import Engagement
 from takt.motion.coupling.following import Following
-from takt.motion.coupling.laws import Cam, RunUp
+from takt.motion.coupling.laws import Cam, Gear, RunUp
 from takt.motion.gantry import Gantry
 from takt.motion.generator import Goal
 from takt.motion.homing import Homing
@@ -107,12 +107,13 @@ class Axis(AxisCore):
             return self.move_by(distance, dynamics)
         self.require_movable()
         if isinstance(activity, Following) and (gap := activity.catch_up.gap) is not None:
+            self._check_room_for(distance)
             return activity.change(activity.law, gap + distance, dynamics)
         if not (isinstance(activity, Moves) and len(activity.queue) == 1) or self.mover.is_led:
             raise RefusedError("it can go on top of a single move, or a coupling that is in step")
         if activity.end is not None:
             self.check_target(activity.end + distance)
-        self.check_target(plan_stop(self.mover.state, self.ceiling.dynamics).end + distance)
+        self._check_room_for(distance)
         return self._begin(Overlay(self, activity, distance, dynamics))
 
     def move_torque(self, torque: float, ramp: float = 0.0, velocity: float = 0.0) -> Job:
@@ -208,7 +209,10 @@ class Axis(AxisCore):
             raise RefusedError("it is not in a gear or a cam")
         if isinstance(activity.law, RunUp) or activity.next_cam:
             raise RefusedError("its coupling is still changing; wait for that first")
-        return activity.change(activity.law.phased(shift), activity.catch_up.gap, dynamics)
+        law, master = activity.law.phased(shift), activity.master_state
+        if isinstance(law, Gear):
+            self._check_room_for(law.follow(master).position - activity.law.follow(master).position)
+        return activity.change(law, activity.catch_up.gap, dynamics)
 
     def gear_out(self, dynamics: Dynamics) -> Job:
         return self.halt(dynamics) if isinstance(self.activity, Following) else Job(Outcome.DONE)
@@ -290,6 +294,13 @@ class Axis(AxisCore):
             raise RefusedError("the drives of a gantry cannot move by themselves")
         if any(isinstance(f, Following) and not f.is_measured for f in self.followers):
             raise RefusedError("other axes follow its setpoint; end that first")
+
+    def _check_room_for(self, distance: float) -> None:
+        """On top of what it is doing."""
+        state, most = self.mover.state, self.ceiling.dynamics
+        self.check_target(plan_stop(state, most).end + distance)
+        if distance and state.velocity * math.copysign(1, distance) >= most.velocity * (1 - 1e-6):
+            raise RefusedError("it is at its velocity limit, and so has no speed to spare")
 
     def _define(self, position: float) -> Job:
         self.mover.shift(position - self.setpoint)

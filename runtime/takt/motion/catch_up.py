@@ -14,6 +14,7 @@ _SLACK = 1 + 1e-7
 _LEAST_SHARE = 0.02
 """With less of a limit to spare than this, the gap is not worked on."""
 _JERK_MEMORY_CYCLES = 3
+_BLOCKED_WARNING_S = 2.0
 
 
 class CatchUp:
@@ -30,6 +31,10 @@ class CatchUp:
         """Where the gap is to come to rest. None: wherever it can."""
         self.wish = Dynamics(math.inf, math.inf, math.inf)
         """Further bounds on the gap's motion."""
+        self.is_wary = False
+        """The reference keeps no limits of its own, and may run away."""
+        self.blocked_s = 0.0
+        """For how long it has had nothing to spare for the gap."""
         self._reference = reference
         self._period_s = period_s
         self._unsmooth = _JERK_MEMORY_CYCLES
@@ -38,6 +43,10 @@ class CatchUp:
     @property
     def lag(self) -> float:
         return self.state.position - self._reference.position - (self.gap or 0.0)
+
+    def _warn_if_blocked(self, axis: AxisCore) -> None:
+        if self.blocked_s - self._period_s <= _BLOCKED_WARNING_S < self.blocked_s:
+            axis.warnings.append("is at its limits, and cannot make up its distance for now")
 
     def aim(self, gap: float | None, reference: State | None = None) -> None:
         """Close to another gap, or onto another reference, given as it was in the last cycle."""
@@ -61,7 +70,9 @@ class CatchUp:
         if self.locked:
             state = reference._replace(position=reference.position + (self.gap or 0.0))
         else:
-            state = self._approach(reference, limits, ceiling, its_jerk, paused)
+            state = self._close_gap(reference, limits, ceiling, its_jerk, paused) or self._match(
+                reference, limits, own.dynamics
+            )
         if not _can_stop(state, self.state, ceiling):
             return "take it beyond a soft limit"
         if self.locked and not self._allows(state, limits, own):
@@ -69,32 +80,37 @@ class CatchUp:
         low, high = min(own.low, self.state.position), max(own.high, self.state.position)
         if not low <= state.position <= high:  # By rounding only, since it can stop.
             state = state._replace(position=min(max(state.position, low), high))
+        self._warn_if_blocked(axis)
         self.state, self._reference = state, reference
         self._history.append(state.position)
         return None
 
-    def _approach(
+    def _close_gap(
         self, reference: State, limits: Dynamics, ceiling: Ceiling, its_jerk: float, paused: bool
-    ) -> State:
-        if profile := self._plan_gap(reference, limits, its_jerk, None if paused else self.gap):
+    ) -> State | None:
+        if profile := self._plan_gap(reference, limits, its_jerk, paused):
             state = reference.plus(profile.at(self._period_s))
             fits = self._allows(state, limits, ceiling) and _can_stop(state, self.state, ceiling)
             if fits and self._is_reachable(state, limits):
                 if profile.is_over(self._period_s) and not (paused and self.gap is not None):
                     self.gap, self.locked = profile.end, True
+                self.blocked_s = 0.0
                 return state
-        velocity = min(max(reference.velocity, -limits.velocity), limits.velocity)
-        own = (
-            plan_velocity(self.state, velocity, limits)
-            if velocity
-            else plan_stop(self.state, limits)
-        )
-        return own.at(self._period_s)
+        self.blocked_s += self._period_s
+        return None
+
+    def _match(self, reference: State, limits: Dynamics, own: Dynamics) -> State:
+        """Head for the reference's velocity."""
+        if abs(coasting_velocity(self.state, limits.jerk)) > limits.velocity * _SLACK:
+            limits = limits._replace(jerk=max(limits.jerk, own.jerk))  # Its own limits come first.
+        if velocity := min(max(reference.velocity, -limits.velocity), limits.velocity):
+            return plan_velocity(self.state, velocity, limits).at(self._period_s)
+        return plan_stop(self.state, limits).at(self._period_s)
 
     def _plan_gap(
-        self, reference: State, limits: Dynamics, its_jerk: float, target: float | None
+        self, reference: State, limits: Dynamics, its_jerk: float, paused: bool
     ) -> Profile | None:
-        before = self._reference
+        before, target = self._reference, None if paused else self.gap
         gap = self.state.minus(before)
         if abs(gap.velocity) + abs(gap.acceleration) * self._period_s < 1e-12 * limits.velocity:
             gap = State(gap.position)
@@ -115,7 +131,7 @@ class CatchUp:
         if spare.jerk < _LEAST_SHARE * limits.jerk:
             return None
         if target is None:
-            return plan_stop(gap, spare.within(self.wish))
+            return plan_stop(gap, spare if paused else spare.within(self.wish))
         spare = spare._replace(velocity=max(spare.velocity, _LEAST_SHARE * limits.velocity))
         return plan_move(gap, target, spare.within(self.wish))
 
@@ -123,10 +139,8 @@ class CatchUp:
         """Judged from the setpoints themselves too, whatever their derivatives claim."""
         if abs(state.acceleration) > limits.acceleration * _SLACK:
             return False
-        if (
-            abs(coasting_velocity(state, limits.jerk)) > limits.velocity * _SLACK
-            and not self.locked
-        ):
+        would_speed = abs(coasting_velocity(state, limits.jerk)) > limits.velocity * _SLACK
+        if would_speed and (self.is_wary or not self.locked):
             return False
         differences, rounding = [*self._history, state.position], 16 * math.ulp(state.position)
         bounds = (limits.velocity, ceiling.hardest) if self._unsmooth else limits

@@ -124,6 +124,11 @@ class AxisCore:
         return not self.moving and not switching and self.mover.has_settled
 
     @property
+    def is_in_position(self) -> bool:
+        mover, window = self.mover, self.config.in_position
+        return not mover.tracking.takes_up_play and (not window or mover.has_arrived(window))
+
+    @property
     def is_held(self) -> bool:
         return self.held or any(follower.axis.is_held for follower in self.followers)
 
@@ -135,6 +140,14 @@ class AxisCore:
         yield self
         for follower in self.followers:
             yield from follower.axis.with_followers()
+
+    def with_all_coupled(self) -> list["AxisCore"]:
+        coupled = [self]
+        for axis in coupled:
+            others = [follower.axis for follower in axis.followers]
+            others += axis.activity.companions if axis.activity else ()
+            coupled += [other for other in dict.fromkeys(others) if other not in coupled]
+        return coupled
 
     def blocking_switch(self, direction: float) -> str | None:
         """The limit switch in that direction, if it is pressed or stale."""
@@ -183,12 +196,7 @@ class AxisCore:
 
     def stop_with_all_coupled(self, dynamics: Dynamics | None) -> None:
         """With these dynamics, or else at stop_deceleration, from this cycle on."""
-        coupled = [self]
-        for axis in coupled:
-            others = [follower.axis for follower in axis.followers]
-            others += axis.activity.companions if axis.activity else ()
-            coupled += [other for other in others if other not in coupled]
-        for axis in coupled:
+        for axis in self.with_all_coupled():
             if axis.activity is None:
                 continue
             if axis is not self and axis.activity.state is not AxisState.STOPPING:
@@ -342,8 +350,8 @@ class AxisCore:
                 f"following error {abs(mover.following_error):.4g} {config.unit} is above "
                 f"its limit of {limit:g} {config.unit}"
             )
-        settling = activity and activity.state is AxisState.DISCRETE_MOTION and not mover.busy
-        if settling and mover.still_ns > config.settle_timeout_ms * NS_PER_MS:
+        is_late = mover.still_ns > config.settle_timeout_ms * NS_PER_MS
+        if is_late and activity and activity.is_settling and not self.is_in_position:
             return (
                 f"is still {abs(self.setpoint - self.position):.4g} {config.unit} from its "
                 f"target after {config.settle_timeout_ms:g} ms (see in_position)"

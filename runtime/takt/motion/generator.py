@@ -15,6 +15,10 @@ class Goal(NamedTuple):
     """Where to come to rest: None for as soon as possible, infinite for as late as possible."""
     dynamics: Dynamics
 
+    def slowed(self, factor: float) -> "Goal":
+        velocity, acceleration, jerk = self.dynamics
+        return Goal(self.target, Dynamics(velocity * factor, acceleration, jerk))
+
 
 class Generator:
     """Follows only profiles that were checked from end to end, so the present one is always safe.
@@ -55,6 +59,12 @@ class Generator:
         if self._pursued is None or self._profile is None:
             return False
         return self._profile.has_cruised(self._steps * self._period_s)
+
+    def position_in(self, seconds: float) -> float | None:
+        """If it is following a profile of its own."""
+        if self._profile is None:
+            return None
+        return self._profile.at(self._steps * self._period_s + seconds).position
 
     def constrain(self, dynamics: Dynamics, low: float, high: float) -> None:
         """Set new limits, to which the present goal is held too."""

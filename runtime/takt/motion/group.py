@@ -9,6 +9,7 @@ from takt.model.limits import Dynamics
 from takt.model.messages import Outcome
 from takt.motion.axis import Axis
 from takt.motion.budget import Slopes, parameter_ceiling
+from takt.motion.moves import Moves
 from takt.motion.path.geometry import Arc, Curve, Line, Point
 from takt.motion.path.path import Path
 from takt.motion.path.segment import Segment
@@ -59,10 +60,13 @@ class Group:
     ) -> Job:
         names = list(self.axes)
         first, second = sorted(map(names.index, center))
+        start, end = self._ends(position)
+        x, y = (self.axes[names[n]].locate(center[names[n]], start[n]) for n in (first, second))
         arc = Arc(
-            *self._ends(position),
+            start,
+            end,
             (first, second),
-            (center[names[first]], center[names[second]]),
+            (x, y),
             counterclockwise=direction == "ccw",
             extra_turns=int(turns),
             tolerance=self._tolerance if tolerance is None else tolerance,
@@ -164,13 +168,17 @@ class Group:
         # A trapezoid with the same top speed and ramp time covers the same way in the same time.
         speed = profile.extent().speed
         trapezoid = Dynamics(speed, speed / (profile.duration_s - line.length / speed), math.inf)
-        return self._await_all(
-            [
-                axis.move_by(end - axis.setpoint, Dynamics(*(share * rate for rate in rates)))
-                for axis, share, end in zip(axes, shares, line.end, strict=True)
-                if share > 1e-9 and (rates := common if axis.mover.streams else trapezoid)
-            ]
-        )
+        jobs = []
+        for axis, share, end in zip(axes, shares, line.end, strict=True):
+            if share > 1e-9:
+                rates = common if axis.mover.streams else trapezoid
+                jobs.append(
+                    axis.move_by(end - axis.setpoint, Dynamics(*(share * r for r in rates)))
+                )
+        for axis in axes:
+            if isinstance(axis.activity, Moves):
+                axis.activity.together_with = axes
+        return self._await_all(jobs)
 
     def _await(self, watch: Callable[[Job], None]) -> Job:
         self._awaited.append((Job(), watch))

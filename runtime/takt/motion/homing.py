@@ -33,12 +33,16 @@ class Homing(Activity):
         second = axis.config.gantry.switch if axis.config.gantry else None
         self._switches = [name for name in (config.switch, second) if name]
         self._steps = self._to_switch() if config.method == "switch" else self._to_hard_stop()
+        self._goal: Goal | None = None
+        self._override = axis.override
         axis.set_homed(False)
 
     def step(self) -> bool:
         axis = self.axis
         try:
             next(self._steps)
+            if self._override != axis.override and self._goal and axis.mover.generator.goal:
+                self._pursue(self._goal)
             if (switch := axis.blocking_switch(axis.velocity)) and switch not in self._switches:
                 raise _NotFoundError(f"limit switch {switch} is pressed")
         except StopIteration:
@@ -50,6 +54,10 @@ class Homing(Activity):
             return False
         axis.mover.step()
         return True
+
+    def _pursue(self, goal: Goal) -> None:
+        self._goal, self._override = goal, self.axis.override
+        self.axis.mover.pursue(goal.slowed(self._override))
 
     def _dynamics(self, velocity: float) -> Dynamics:
         return self.axis.limits.dynamics._replace(velocity=velocity)
@@ -79,7 +87,13 @@ class Homing(Activity):
 
         edges: dict[int, float] = {}
 
+        first_at: float | None = None
+
         def all_found() -> bool:
+            nonlocal first_at
+            if edges:
+                first_at = mover.present_position if first_at is None else first_at
+                self._check_skew(abs(mover.present_position - first_at))
             for side, pressed in enumerate(self._pressed()):
                 if pressed and side not in edges:
                     edges[side] = self._side_position(side)
@@ -88,17 +102,19 @@ class Homing(Activity):
         reach = 3 * self._backoff
         yield from self._seek(1, self._slow, all_found, f"{names} did not come on again", reach)
         yield from self._stop()
-        if self._gantry and (config := self.axis.config.gantry) and len(edges) > 1:
-            # More may as well be a switch that has come loose, and drawing to it would rack it.
-            if (skew := abs(edges[1] - edges[0])) > config.skew:
-                unit = self.axis.limits.unit
-                raise _NotFoundError(
-                    f"the sides are {skew:.4g} {unit} askew, above the limit of "
-                    f"{config.skew:g} {unit}; check the switches, or square it by hand"
-                )
+        if self._gantry and len(edges) > 1:
             to_device = mover.tracking.to_device
             self._gantry.square_at(to_device(edges[1]) - to_device(edges[0]))
         yield from self._finish(edges[0], self._config.position)
+
+    def _check_skew(self, past_first_switch: float) -> None:
+        """More may as well be a switch that has come loose, and drawing to it would rack it."""
+        gantry, unit = self.axis.config.gantry, self.axis.limits.unit
+        if gantry and past_first_switch > gantry.skew:
+            raise _NotFoundError(
+                f"the sides are more than {gantry.skew:g} {unit} askew; "
+                "check the switches, or square it by hand"
+            )
 
     def _side_position(self, side: int) -> float:
         mover = self.axis.mover
@@ -140,7 +156,7 @@ class Homing(Activity):
         """`way` is 1 toward the reference, and -1 away from it."""
         mover, reach = self.axis.mover, reach or self._reach
         target = self.axis.setpoint + way * self._sign * reach
-        mover.pursue(Goal(min(max(target, mover.generator.low), mover.generator.high), dynamics))
+        self._pursue(Goal(min(max(target, mover.generator.low), mover.generator.high), dynamics))
         while not found():
             if not mover.busy:
                 raise _NotFoundError(f"{failure} within {reach:g} {self.axis.limits.unit}")
@@ -150,6 +166,6 @@ class Homing(Activity):
         return self._go(None, self._fast)
 
     def _go(self, target: float | None, dynamics: Dynamics) -> Steps:
-        self.axis.mover.pursue(Goal(target, dynamics))
+        self._pursue(Goal(target, dynamics))
         while self.axis.mover.busy:
             yield

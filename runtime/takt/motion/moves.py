@@ -34,6 +34,8 @@ class Moves(Activity):
     def __init__(self, axis: AxisCore, first: Move) -> None:
         super().__init__(axis)
         self.queue = deque([first])
+        self.together_with: Iterable[AxisCore] = ()
+        """The axes of a group move that each drive runs by itself."""
         self._pursued: Goal | None = None
         self._direction = 0.0
         self._override = axis.override
@@ -42,6 +44,14 @@ class Moves(Activity):
     @property
     def jobs(self) -> Iterable[Job]:
         return [move.job for move in self.queue]
+
+    @property
+    def companions(self) -> Iterable[AxisCore]:
+        return self.together_with
+
+    @property
+    def is_settling(self) -> bool:
+        return not self.axis.mover.busy
 
     @property
     def end(self) -> float | None:
@@ -85,48 +95,53 @@ class Moves(Activity):
                 return True
         elif not self._has_arrived(move):
             return True
-        self.queue.popleft().job.finish()
-        if self.queue:
-            self._start()
+        self._go_on()
+        # Short moves that blend may have been passed in this very cycle too.
+        while self.queue and self._is_passed(self.queue[0]):
+            self._go_on()
         return bool(self.queue)
 
-    def _start(self) -> None:
-        target = self.queue[0].goal.target
-        self._direction = 0.0 if target is None else target - self.axis.setpoint
+    def _go_on(self) -> None:
+        done = self.queue.popleft()
+        done.job.finish()
+        if self.queue:
+            self._start(None if done.is_continuous else done.goal.target)
+
+    def _start(self, origin: float | None = None) -> None:
+        target, origin = self.queue[0].goal.target, self.axis.setpoint if origin is None else origin
+        self._direction = 0.0 if target is None else target - origin
         self._pursued, self._may_coast = None, False
         continuous = self.queue[0].is_continuous
         self.state = AxisState.CONTINUOUS_MOTION if continuous else AxisState.DISCRETE_MOTION
         self._look_ahead()
 
-    def _has_arrived(self, move: Move) -> bool:
-        mover, window = self.axis.mover, self.axis.config.in_position
+    def _is_passed(self, move: Move) -> bool:
+        """Of a move that blends into the next."""
         target = move.goal.target
-        if self._pursued and target is not None and self._pursued.target != target:
-            return (self.axis.setpoint - target) * self._direction >= 0
-        busy = mover.busy or mover.tracking.takes_up_play
-        return not busy and (not window or mover.has_arrived(window))
+        if self._pursued is None or target is None or self._pursued.target == target:
+            return False
+        return (self.axis.setpoint - target) * self._direction >= 0
+
+    def _has_arrived(self, move: Move) -> bool:
+        return self._is_passed(move) or (not self.axis.mover.busy and self.axis.is_in_position)
 
     def _look_ahead(self) -> None:
         """Aim at the end of the moves that blend, slowing in time for each that is slower."""
         self._override = self.axis.override
-        mover, goal = self.axis.mover, self._scaled(self.queue[0].goal)
+        mover, goal = self.axis.mover, self.queue[0].goal.slowed(self._override)
         for move in list(self.queue)[1:]:
             via, target = goal.target, move.goal.target
             if not (move.blends and mover.streams) or via is None or target is None:
                 break
             if not (target - via) * self._direction > 0:
                 break
-            dynamics = goal.dynamics.within(self._scaled(move.goal).dynamics)
+            dynamics = goal.dynamics.within(move.goal.slowed(self._override).dynamics)
             if not self._must_slow_now(via, dynamics):
                 dynamics = dynamics._replace(velocity=goal.dynamics.velocity)
             goal = Goal(target, dynamics)
         if goal != self._pursued:
             self._pursued = goal
             mover.pursue(goal)
-
-    def _scaled(self, goal: Goal) -> Goal:
-        velocity, acceleration, jerk = goal.dynamics
-        return Goal(goal.target, Dynamics(velocity * self._override, acceleration, jerk))
 
     def _must_slow_now(self, via: float, slower: Dynamics) -> bool:
         if self._pursued and self._pursued.dynamics.velocity <= slower.velocity:

@@ -25,7 +25,7 @@ class Overlay(Activity):
         base.constrain(axis.ceiling.dynamics, low, high)
         self._catch_up = CatchUp(base.state, base.state, axis.mover.period_s)
         self._catch_up.aim(distance)
-        self._catch_up.wish = wish
+        self._wish, self._override = wish, axis.override
 
     @property
     def jobs(self) -> Iterable[Job]:
@@ -39,6 +39,10 @@ class Overlay(Activity):
         if catch_up.locked:
             self._hand_back()
             return False
+        if self._override != axis.override and base.goal:
+            self._override = axis.override
+            base.pursue(self._beneath.goal.slowed(axis.override))
+        catch_up.wish = Goal(None, self._wish).slowed(axis.override).dynamics
         base.paused, base.braked = axis.is_held, False
         base.step()
         jerk = axis.ceiling.dynamics.jerk

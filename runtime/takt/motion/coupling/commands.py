@@ -1,6 +1,7 @@
 """Puts an axis into a gear or a cam, or refuses to."""
 
 import math
+from dataclasses import replace
 
 from takt.model.drive import Job
 from takt.model.errors import RefusedError, describe
@@ -51,6 +52,7 @@ class Engagement:
     def gear_at(self, ratio: float, master_position: float, position: float, wish: Dynamics) -> Job:
         """Wait at rest, and run up so as to be in gear when both pass these positions."""
         axis, (here, velocity, _) = self._axis, self._state
+        self._require_homed_master()
         if axis.moving:
             raise RefusedError("it must be at rest to meet its master at a position")
         if modulo := self._master.config.modulo:
@@ -81,10 +83,19 @@ class Engagement:
         if relative:
             cam = cam.anchored(self._state.position, axis.setpoint)
         else:
+            self._require_homed_master()
+            turns = self._state.position - self._master.limits.wrap(self._state.position)
+            cam = replace(cam, master_offset=cam.master_offset + turns)
             cam = nearest_turn(cam, self._state.position, axis)
         if not cam.rise:
             self._check_extent(*cam.extent())
         return self._engage(cam, 0.0, wish)
+
+    def _require_homed_master(self) -> None:
+        if not self._master.homed:
+            raise RefusedError(
+                f"the position of its master, {self._master.name}, is in doubt; home it"
+            )
 
     def _check_extent(self, *positions: float) -> None:
         ceiling = self._axis.ceiling
@@ -101,19 +112,22 @@ class Engagement:
         allowed = first = ceiling_for(law, axis.ceiling, master)
         if self._measured:
             _check_speed(master, abs(self._state.velocity), allowed.dynamics)
-        slowed: AxisCore | None = None if self._measured else master
-        while slowed and _lowered(slowed, allowed.dynamics):
+        slowed = master
+        while not slowed.mover.is_led and slowed.moving:
+            hits_harder = allowed.hardest < slowed.ceiling.hardest * (1 - 1e-9)
+            if not (hits_harder or _lowered(slowed, allowed.dynamics)):
+                break
             _check_can_slow(slowed, allowed.dynamics.within(slowed.ceiling.dynamics))
             activity = slowed.activity
-            if isinstance(activity, Following) and not activity.is_measured:
-                allowed = ceiling_for(activity.law, slowed.ceiling.within(allowed), activity.leader)
-                slowed = activity.leader
-            elif slowed.moving and not isinstance(activity, Moves):
-                raise RefusedError(
-                    f"{slowed.name} would have to be slowed, which its motion forbids"
-                )
-            else:
+            if not isinstance(activity, Following):
+                if not (isinstance(activity, Moves) or self._measured):
+                    cause = f"{slowed.name} would have to be slowed, which its motion forbids"
+                    raise RefusedError(cause)
                 break
+            if activity.is_measured:
+                break
+            allowed = ceiling_for(activity.law, slowed.ceiling.within(allowed), activity.leader)
+            slowed = activity.leader
         if master.enabled and (lowered := _lowered(master, first.dynamics)):
             master.warnings.append(f"is held to {', '.join(lowered)} while {axis.name} follows it")
 

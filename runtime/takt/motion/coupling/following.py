@@ -43,6 +43,7 @@ class Following(Activity):
         self._was_locked = False
         self._has_warned = False
         self.catch_up = CatchUp(axis.mover.state, law.follow(self._master), axis.mover.period_s)
+        self.catch_up.is_wary = measured is not None
 
     @property
     def master_state(self) -> State:

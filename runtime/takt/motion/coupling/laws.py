@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from takt.model.cam import CamTable, Quintic
 from takt.motion.budget import Slopes
@@ -70,6 +71,10 @@ class RunUp(Law):
         return self.curve.at(min(max(along, 0.0), self.curve.length))
 
     def slopes(self) -> Slopes:
+        return self._slopes
+
+    @cached_property
+    def _slopes(self) -> Slopes:
         return Slopes(*self.curve.slopes())
 
 

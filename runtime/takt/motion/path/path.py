@@ -1,7 +1,7 @@
 """A group's axes on their way along a path, from rest to rest."""
 
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from takt.model.drive import Job
 from takt.model.image import AxisState
@@ -14,6 +14,9 @@ from takt.motion.path.pace import Pace
 from takt.motion.path.segment import Segment
 from takt.motion.profile import State
 
+_CURVES_PER_S = 1000
+_JOBS_DROPPED_PER_SCAN = 32
+"""These two spread the work, so that neither planning nor a stop makes a scan overrun."""
 _PATIENCE_S = 0.01
 """For a next segment, before the last one is run to a stop."""
 
@@ -31,17 +34,29 @@ class Path:
         self._arrivals: deque[tuple[Segment, bool]] = deque()
         self._waited_s = 0.0
         self._quick = False
+        self._credit = 1.0
+        self._dropped: deque[Segment] = deque()
+        self._arriving: list[Job] = []
+        """Of the last segment, until the drives have arrived too."""
         self._bounds = [
-            (min(axis.ceiling.low, axis.setpoint), max(axis.ceiling.high, axis.setpoint))
+            (min(axis.own_ceiling.low, axis.setpoint), max(axis.own_ceiling.high, axis.setpoint))
             for axis in axes
         ]
         for index, axis in enumerate(axes):
             axis.begin(OnPath(axis, self, index))
 
     @property
-    def jobs(self) -> list[Job]:
-        segments = [*self._lookahead.unfinished(), *(segment for segment, _ in self._arrivals)]
-        return [job for segment in segments for job in segment.jobs]
+    def is_settling(self) -> bool:
+        return bool(self._arriving)
+
+    @property
+    def outer_jobs(self) -> list[Job]:
+        """The first and the last, which hear of a fault. The others are dropped bit by bit."""
+        if self.stopping:
+            return []
+        segments = [*self._lookahead.unfinished(), *(each for each, _ in self._arrivals)]
+        ends = [segments[0].jobs[0], segments[-1].jobs[-1]] if segments else []
+        return self._arriving + ends
 
     def add(self, segment: Segment, *, last: bool) -> None:
         self._arrivals.append((segment, last))
@@ -49,49 +64,85 @@ class Path:
 
     def stop(self, *, quick: bool) -> None:
         if not self.stopping:
-            for job in self.jobs:
-                job.abort()
+            self._end_arriving(Job.abort)
+            self._dropped += self._lookahead.unfinished()
+            self._dropped += (segment for segment, _ in self._arrivals)
             self._arrivals.clear()
         self.stopping, self._quick = True, self._quick or quick
 
     def step(self, override: float) -> None:
         lookahead, pace = self._lookahead, self.pace
-        if not self.stopping:
+        if self.stopping:
+            self._drop_some()
+        else:
             self._take_arrivals()
         held = any(axis.is_held for axis in self.axes)
         pace.steer(0.0 if self.stopping else override, brake=self._quick or held)
         pace.step(self._period_s)
+        self._move_to(*pace.state)
 
-        along, speed, push = pace.state
-        segments = lookahead.segments
-        while (
-            segments and along >= segments[0].ends and (len(segments) > 1 or not lookahead.is_open)
-        ):
+        is_run = not (lookahead.segments or self._arrivals or lookahead.is_open)
+        if self._arriving and (not is_run or self._axes_have_arrived()):
+            self._end_arriving(Job.finish)
+        if self.stopping:
+            self.over = pace.at_rest and not self._dropped
+        else:
+            self.over = is_run and not self._arriving
+
+    def _move_to(self, along: float, speed: float, push: float) -> None:
+        segments, is_open = self._lookahead.segments, self._lookahead.is_open
+        while segments and along >= segments[0].ends and (len(segments) > 1 or not is_open):
             done = segments.popleft()
             self.states = [State(position) for position in done.curve.end]
-            for job in done.jobs:
-                job.finish()
+            if not self.stopping:
+                self._arriving += done.jobs
         if segments:
             jet = segments[0].at(max(0.0, along - segments[0].begins))
+            # It leaves the bounds by rounding only: every curve was checked.
             self.states = [
                 State(min(max(x, low), high), first * speed, second * speed**2 + first * push)
                 for x, first, second, (low, high) in zip(*jet, self._bounds, strict=True)
             ]
-        finished = not (segments or self._arrivals or lookahead.is_open)
-        self.over = finished or (self.stopping and pace.at_rest)
+
+    def _axes_have_arrived(self) -> bool:
+        return all(
+            axis.is_in_position and (axis.mover.state == state or not axis.config.in_position)
+            for axis, state in zip(self.axes, self.states, strict=True)
+        )
+
+    def _end_arriving(self, end: Callable[[Job], None]) -> None:
+        jobs, self._arriving = self._arriving, []
+        for job in jobs:
+            end(job)
+
+    def _drop_some(self) -> None:
+        left = _JOBS_DROPPED_PER_SCAN
+        while self._dropped and left > 0:
+            for job in self._dropped.popleft().jobs:
+                job.abort()
+                left -= 1
 
     def _take_arrivals(self) -> None:
-        lookahead = self._lookahead
+        lookahead, per_scan = self._lookahead, _CURVES_PER_S * self._period_s
+        self._credit = credit = min(self._credit + per_scan, max(1.0, per_scan))
         self._waited_s = 0.0 if self._arrivals else self._waited_s + self._period_s
-        while self._arrivals:
+        if self._arrivals:
+            lookahead.ceilings = [axis.ceiling for axis in self.axes]
+        while self._arrivals and self._credit >= 1:
             segment, last = self._arrivals.popleft()
-            lookahead.add(segment)
+            self._credit -= lookahead.add(segment)
             if last:
-                lookahead.seal()
+                self._seal()
         # Only once the open end is in the way, since until then a next segment can still blend.
         has_waited = lookahead.is_open and self._waited_s > max(_PATIENCE_S, 2 * self._period_s)
         if has_waited and lookahead.end_is_in_sight() and self.pace.is_near_end(self._period_s):
-            lookahead.seal()
+            self._seal()
+        if self._credit < credit:
+            lookahead.zones.revise()
+
+    def _seal(self) -> None:
+        self._lookahead.seal()
+        self._credit -= 1
 
 
 class OnPath(Activity):
@@ -106,7 +157,11 @@ class OnPath(Activity):
 
     @property
     def jobs(self) -> Iterable[Job]:
-        return self._path.jobs
+        return self._path.outer_jobs
+
+    @property
+    def is_settling(self) -> bool:
+        return self._path.is_settling
 
     @property
     def companions(self) -> Iterable[AxisCore]:

@@ -9,6 +9,8 @@ from takt.motion.budget import Slopes
 from takt.motion.path.blend import Blend
 from takt.motion.path.geometry import Curve, Jet, Line
 
+_ROUNDING = 1e-9
+
 
 @dataclass(eq=False, slots=True)
 class Segment:
@@ -37,12 +39,15 @@ class Segment:
 
     def cuts(self, until: float) -> list[float]:
         """The ends of the stretches, from `planned` on, in each of which the same blends act."""
-        edges = {until}
-        if self.entry:
-            edges.add(self.entry.reach)
-        if self.exit:
-            edges.add(self.curve.length - self.exit.reach)
-        return sorted(edge for edge in edges if self.planned < edge <= until)
+        edges = [(self.entry.reach, self.entry)] if self.entry else []
+        edges += [(self.curve.length - self.exit.reach, self.exit)] if self.exit else []
+        # Lines that are equal but for rounding must not leave a sliver in which one blend acts.
+        inner = {
+            edge
+            for edge, blend in edges
+            if min(edge - self.planned, until - edge) > _ROUNDING * blend.reach
+        }
+        return [*sorted(inner), until] if until > self.planned else []
 
     def slopes(self, start: float, end: float) -> tuple[list[Slopes], float]:
         """Bounds for each axis over one stretch, and on the speed in space for a unit of path."""

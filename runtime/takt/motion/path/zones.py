@@ -16,7 +16,8 @@ _HEADROOM = 0.93
 """A zone that begins in a bend takes less than it could, so that the next stretches fit in."""
 _ALIKE = Dynamics(1.1, 1.7, 2.5)
 _ZONES_REVISED = 24
-_BISECTIONS = 12
+_WORTH_RAISING = 1.005
+_BISECTIONS = 8
 
 
 @dataclass(slots=True)
@@ -61,6 +62,7 @@ class Zones(deque[Zone]):
         self.revision = 0
         """Rises whenever the first zone gets longer, or may be left faster."""
         self._period_s = period_s
+        self._new = 0
 
     def extend_to(
         self, begins: float, ends: float, ceiling: Ceiling, feed: float, bent: bool
@@ -75,6 +77,7 @@ class Zones(deque[Zone]):
             velocity = limits.velocity if limits.velocity >= feed else _HEADROOM * limits.velocity
             limits = Dynamics(velocity, _HEADROOM * limits.acceleration, _HEADROOM**2 * limits.jerk)
             stop *= _HEADROOM
+        self._new += 1
         self.append(Zone(begins, ends, limits, stop))
 
     def close(self) -> None:
@@ -83,14 +86,16 @@ class Zones(deque[Zone]):
 
     def revise(self) -> None:
         """Raise the speeds behind the end. Those further back than this looks stay lower."""
-        later = None
-        for index, zone in enumerate(islice(reversed(self), _ZONES_REVISED)):
+        later, new, self._new = None, self._new, 0
+        for index, zone in enumerate(islice(reversed(self), new + _ZONES_REVISED)):
             if later and not zone.closed:
                 speed = min(zone.limits.velocity, later.entry_speed())
-                if speed > zone.exit_speed:
+                if speed > zone.exit_speed * (
+                    1 if speed == zone.limits.velocity else _WORTH_RAISING
+                ):
                     zone.exit_speed = speed
                     self.revision += zone is self[0]
-                elif index > 4 and speed:
+                elif index > new + 1 and speed:
                     return
             later = zone
 

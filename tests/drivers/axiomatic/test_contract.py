@@ -31,5 +31,8 @@ class TestEncoder(TestOpenLoop):
 
 
 class TestOverARealLink(TestOpenLoop):
+    def machine(self):
+        return machine(cycle_ms=10)
+
     def bench(self, machine, stack):
         return stack.enter_context(WiredBench(machine))

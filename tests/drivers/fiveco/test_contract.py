@@ -56,11 +56,11 @@ class Wired:
 
 
 class TestWiredUdp(Wired, TestUdp):
-    pass
+    cycle_ms = 4
 
 
 class TestWiredTcp(Wired, TestTcp):
-    pass
+    cycle_ms = 6
 
 
 class TestWiredRs485(Wired, TestRs485):
@@ -68,4 +68,4 @@ class TestWiredRs485(Wired, TestRs485):
 
 
 class TestWiredI2c(Wired, TestI2c):
-    pass
+    cycle_ms = 10

@@ -1,7 +1,8 @@
 """A machine's devices as twins, each on its link."""
 
 from collections.abc import Sequence
-from importlib.metadata import entry_points
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 from takt.links.base import Link
@@ -17,9 +18,14 @@ from takt.simulation.twins.bus import CanMedium, I2cMedium
 from takt.simulation.twins.wire import NetworkMedium, SerialMedium
 
 
+@cache
+def _entry_points() -> dict[str, EntryPoint]:
+    return {point.name: point for point in entry_points(group="takt.twins")}
+
+
 class Bench:
     def __init__(self, machine: Machine) -> None:
-        points = {point.name: point for point in entry_points(group="takt.twins")}
+        points = _entry_points()
         self.twins: dict[str, Twin] = {}
         for name, device in machine.devices.items():
             if device.link is None:

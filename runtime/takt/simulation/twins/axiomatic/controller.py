@@ -53,7 +53,7 @@ class AxiomaticTwin(Twin):
         """The bridge is switching."""
 
         self._conditions: set[str] = set()
-        self._now_ns = 0
+        self._now_ns = self._looped_ns = 0
         self._retry_ns = 0
         self._wrong_since_ns: dict[tuple[int, int], int] = {}
         self._in_bootloader = False
@@ -162,9 +162,12 @@ class AxiomaticTwin(Twin):
         while self._now_ns < until_ns:
             step_ns = min(until_ns - self._now_ns, _STEP_NS)
             self._now_ns += step_ns
-            if self.slave.state is not State.BOOTING:
-                self.blocks.step(step_ns / _MS)
+            if self.slave.state is State.BOOTING:
+                self._looped_ns = self._now_ns
+            elif self._now_ns - self._looped_ns >= _STEP_NS:  # However many frames there are.
+                self.blocks.step(min(self._now_ns - self._looped_ns, 2 * _STEP_NS) / _MS)
                 self._supervise(self._now_ns)
+                self._looped_ns = self._now_ns
             self._set_output(step_ns / _MS)
             self._turn(step_ns / 1e9)
 

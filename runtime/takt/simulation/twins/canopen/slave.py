@@ -298,16 +298,12 @@ class Slave:
 
     def _run(self, until_ns: int) -> None:
         timers = self._timers
-        while timers:
-            name = min(timers, key=lambda name: timers[name][0])
-            due_ns, action = timers[name]
-            if due_ns > until_ns:
-                break
+        while due := [(at_ns, name) for name, (at_ns, _) in timers.items() if at_ns <= until_ns]:
+            due_ns, name = min(due, key=lambda each: each[0])
             if due_ns > self.now_ns:
                 self._live(due_ns)  # Which may start or stop timers.
             else:
-                del timers[name]
-                action()
+                timers.pop(name)[1]()
         self._live(until_ns)
 
     def _live(self, until_ns: int) -> None:

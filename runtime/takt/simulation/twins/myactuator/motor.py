@@ -60,6 +60,8 @@ class Motor:
         self.functions = {CAN_FILTER: 0, REPORT_ERRORS: 0, _KEEP_TURNS: 0, _AUTO_RECOVERY: 1}
 
         self.gains = dict(self.stored_gains)
+        self.uncounted_deg = 0.0
+        """What restarts have taken off the angle, without turning the shaft."""
         self._zero = 0
         self._clear_turns = False
 
@@ -146,10 +148,11 @@ class Motor:
     def restart(self, lasting_errors: int) -> None:
         shaft = self.shaft
         shaft.release()
-        shaft.velocity = 0.0
+        shaft.velocity, before = 0.0, shaft.position
         shaft.position -= (self.stored_zero - self._zero) * 360 / _PULSES_PER_TURN
         if self._clear_turns or not self.functions[_KEEP_TURNS]:
             shaft.position = math.remainder(shaft.position, 360)
+        self.uncounted_deg += before - shaft.position
         self._zero, self._clear_turns = self.stored_zero, False
         self.id = self.functions.get(_ID, self.id)
         self.gains = dict(self.stored_gains)

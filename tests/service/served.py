@@ -45,7 +45,7 @@ outputs:
 """
 CRUISE = """\
 axis.x:enable(); axis.y:enable(); output.valve = true
-axis.x:move_velocity(10); axis.y:move_velocity(10)
+axis.y:move_velocity(10); device.fiveco:call("run_speed", {velocity = 10000})
 """
 FOR_EVER = CRUISE + "sleep(1e6)"
 

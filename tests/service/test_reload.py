@@ -45,12 +45,12 @@ def test_a_reload_needs_a_sound_file_and_an_idle_machine(daemon):
     assert "axis x must be homed after the reload" in live.log
     assert live.ok("GET", "retained")["values"] == {"parts": 7}
     assert live.ok("GET", "programs/kept.lua") == b"retain.booted = true"
-    assert live.trace["x.state"][-1] == "disabled"
 
     # After systemd's watchdog it stops in order, and yet the next start will take it for a crash.
     for pid in (live.child("takt.scripting"), live.child("takt.cycle"), live.process.pid):
         os.kill(pid, signal.SIGABRT)
     assert (live.wait(), "the cycle process ended" in live.log) == (1, False)
+    assert (live.trace["x.state"][-1], "the trace has ended" in live.log) == ("disabled", True)
     with contextlib.closing(Database(live.folder / "state")) as database:
         assert database.write(memory.mark_running)
     phases = [n.partition("\n")[0] for n in live.notices if n.startswith(("RE", "WATCHDOG_"))]

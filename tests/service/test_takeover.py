@@ -11,7 +11,7 @@ from takt.service.takeover import Takeover, for_stopping
 from takt.simulation.twins.bench import Bench
 from tests.service.live import is_gone
 from tests.service.served import FOR_EVER, Served, bench_machine
-from tests.support import ROOT, eventually, table, write
+from tests.support import ROOT, eventually, table, takt, write
 
 CONFIRMED = "stopped, without power and with safe outputs: fiveco, cdios"
 
@@ -24,7 +24,7 @@ def served(tmp_path):
 
 
 @pytest.fixture
-def running(daemon, served, tmp_path, monkeypatch):
+def running(served, daemon, tmp_path, monkeypatch):
     monkeypatch.setenv("RUNTIME_DIRECTORY", str(tmp_path))
     started = daemon(machine=(tmp_path / "twinned.yaml").read_text(), p_lua=FOR_EVER)
     eventually(served.is_running)
@@ -77,8 +77,9 @@ def test_safe_stop_names_the_devices_that_it_cannot_reach(cli, tmp_path):
     )
     machine["devices"]["dx"] = {"driver": "myactuator", "link": "line", "id": 1, "period_ms": 100}
     write(tmp_path / "machine.yaml", machine)
-    status, _, err = cli("safe-stop", "machine.yaml", "--timeout", 0.1)
-    assert (status, err.startswith("dx may still be running: it is on link line")) == (1, True)
+    done = takt("safe-stop", "machine.yaml", "--timeout", 0.1, cwd=tmp_path)
+    assert done.returncode == 1
+    assert done.stderr.startswith("dx may still be running: it is on link line, which cannot be")
     assert cli("safe-stop", "machine.yaml", "--timeout", "nan")[0] == 2
 
 

@@ -134,3 +134,27 @@ def test_only_a_stepper_that_loses_power_at_speed_loses_its_home(make, model, ho
         rig.twin.inject(how, rig.now_ns)
     rig.run(150)
     assert rig.axis.homed == (model != "i2cstepmot" or how == "disable")
+
+
+GENTLE = {"limits": {"velocity": 100, "acceleration": 200}, "stop_deceleration": 200}
+
+
+@pytest.mark.parametrize("link", LINKS)
+def test_an_axis_that_brakes_gently_does_not_swing_without_a_host(make, link):
+    rig = make(link, axis=GENTLE).enabled()
+    errors = record(rig, lambda: abs(rig.axis.setpoint - rig.shaft.position / 1000))
+    rig.command("move_velocity", velocity=100)
+    rig.run(600)
+    start, positions = rig.shaft.position, rig.abandon(1000)
+    half_a_period_mm = 100 * rig.timing.period_ns / 2e9
+    assert max(errors) < half_a_period_mm
+    # From 100 mm/s at twice 200 mm/s², it takes 12.5 mm to stop.
+    assert positions[-1] - start == pytest.approx(12_500, abs=1500)
+    assert max(positions) - positions[-1] < 1000 * half_a_period_mm
+
+
+def test_a_lower_gain_puts_no_waypoint_further_beyond_the_target(make):
+    rig = make(axis=GENTLE).enabled()
+    waypoints = record(rig, lambda: rig.ram["track_position"])
+    rig.do(rig.command("move_to", position=60))
+    assert max(waypoints) - 60_000 < 1.25 * 200_000 / (2 * 50**2)

@@ -26,8 +26,8 @@ SPEED_MARGIN = 1.25
 """The motor may go this much faster than the axis's limit, to make up its lag."""
 RAMP_MARGIN = 2
 """Waypoints come as steps of speed, which a ramp no steeper than the axis's could not follow."""
+SLOWEST_GAIN = 1.0
 
-_SLOWEST_GAIN = 1.0
 _DEFAULT_GAIN = 50.0
 _DEFAULT_GAIN_TIMES_PERIOD = 0.2
 _LEAD_ROOM = 2**23
@@ -51,7 +51,7 @@ class FiveCoDevice(Device):
 
     model: Model
     id: Annotated[Whole, Field(ge=1, le=255)] | None = None
-    tracking_gain: Annotated[Number, Field(ge=_SLOWEST_GAIN, le=1000)] | None = None
+    tracking_gain: Annotated[Number, Field(ge=SLOWEST_GAIN, le=1000)] | None = None
     when_disabled: Literal["brake", "open"] | None = None
     homing: Homing | None = None
 
@@ -87,9 +87,9 @@ class FiveCoDevice(Device):
         return catalog_for(self.model, self.link_type)
 
     def gain(self, timing: Timing) -> float:
-        """KPPTRACK, in 1/s. Gain times period is the ripple of the speed, from peak to peak."""
+        """The highest KPPTRACK, in 1/s. Times the period, it is the whole ripple of the speed."""
         smooth = _DEFAULT_GAIN_TIMES_PERIOD * 1e9 / timing.period_ns
-        return self.tracking_gain or max(_SLOWEST_GAIN, min(_DEFAULT_GAIN, smooth))
+        return self.tracking_gain or max(SLOWEST_GAIN, min(_DEFAULT_GAIN, smooth))
 
     def homing_arguments(self) -> dict[str, Value]:
         given = self.homing.model_dump(exclude_none=True) if self.homing else {}
@@ -99,20 +99,20 @@ class FiveCoDevice(Device):
         return None if self._is_networked else self.id
 
     def traffic(self, timing: Timing) -> Iterable[Exchange]:
-        """A waypoint, the status, IOSTATE and one slower register. On I2C also one access."""
+        """A waypoint with its gain, the status, IOSTATE, a slower register, on I2C an access."""
         per_second = 1e9 / timing.period_ns
         sizes = [register.size for register in (*STATUS, Register.IOSTATE, Register.TRACKMAXSPD)]
         waypoint = 1 + Register.TRACKPOSITION.size
         if self.link_type == "i2c":
             reads = [Exchange(per_second, 1, size) for size in sizes]
-            return [Exchange(2 * per_second, waypoint, None), *reads]
+            return [Exchange(3 * per_second, waypoint, None), *reads]
         if self.link_type == "serial":
-            request = protocol.RS485_OVERHEAD + 1 + waypoint + 2 * len(sizes)
+            request = protocol.RS485_OVERHEAD + 2 * (1 + waypoint) + 2 * len(sizes)
             reply = protocol.RS485_OVERHEAD + 2 * len(sizes) + sum(sizes)
             return [Exchange(per_second, request, reply, _RS485_REPLY_S)]
         bare = protocol.ETHERNET_OVERHEAD
         return [
-            Exchange(per_second, bare + waypoint, bare),
+            Exchange(per_second, bare + 2 * waypoint, bare),
             Exchange(per_second, bare + len(sizes), bare + len(sizes) + sum(sizes)),
         ]
 

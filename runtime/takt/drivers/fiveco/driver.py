@@ -115,9 +115,9 @@ class FiveCoDriver(Driver):
             return ()
         if is_due:
             self._due_ns = now_ns + self._timing.period_ns
-        waypoints = (self._stream.waypoint(),) if self._stream.active else ()
+        waypoint = self._stream.waypoint() if self._stream.active else ()
         polls = self._pins.polls() if self.feedback.online else STATUS
-        return self._port.exchange(waypoints, polls if is_due else ())
+        return self._port.exchange(waypoint, polls if is_due else ())
 
     def _advance(self) -> None:
         try:

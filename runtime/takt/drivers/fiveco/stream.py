@@ -4,13 +4,16 @@ In speed mode the board aims at the speed INPUT + KPPTRACK * (TRACKPOSITION - PO
 the setpoint's speed into INPUT is the same as moving the waypoint ahead by speed / KPPTRACK, and
 this does the second. So a waypoint is one write, which cannot arrive by halves, and with INPUT at
 0 a motor whose host has died stops at its last waypoint.
+
+It can stop there only if the waypoint is no nearer than its ramp needs. Otherwise it would swing
+about it for seconds. So on an axis that brakes gently, the gain falls as the speed rises.
 """
 
 import math
 
 from takt.drivers.conversation import Steps
 from takt.drivers.fiveco.board import Board
-from takt.drivers.fiveco.config import RAMP_MARGIN, SPEED_MARGIN
+from takt.drivers.fiveco.config import RAMP_MARGIN, SLOWEST_GAIN, SPEED_MARGIN
 from takt.drivers.fiveco.parameters import PARAMETERS
 from takt.drivers.fiveco.port import BoardError
 from takt.drivers.fiveco.registers import (
@@ -48,14 +51,17 @@ class Stream:
         self._goal = 0
         self._acceleration = 0.0
 
-    def waypoint(self) -> Write:
+    def waypoint(self) -> list[Write]:
         velocity, ahead_s = self._demand.velocity, self._ahead_s
         then = velocity + self._acceleration * ahead_s
         if then * velocity <= 0:
             then = 0.0
-        position = self._demand.position + (velocity + then) / 2 * ahead_s + then / self._gain
-        counter = self._board.to_counter(position)
-        return Register.TRACKPOSITION, max(-TRACK_MAX, min(TRACK_MAX, counter))
+        gain = self._gain_at(then)
+        position = self._demand.position + (velocity + then) / 2 * ahead_s + then / gain
+        counter = max(-TRACK_MAX, min(TRACK_MAX, self._board.to_counter(position)))
+        if self._gain_at(self._demand.velocity_limit) == self._gain:
+            return [(Register.TRACKPOSITION, counter)]
+        return [self._gain_write(gain), (Register.TRACKPOSITION, counter)]
 
     def rate(self, pulses: float) -> int:
         """A speed or an acceleration as its register takes it."""
@@ -108,7 +114,7 @@ class Stream:
             *self.rates(velocity, RAMP_MARGIN * demand.acceleration_limit),
             (Register.TRACKPOSITION, board.to_counter(board.position)),
             (Register.TRACKMAXSPD, self.rate(velocity)),
-            (Register.KPPTRACK, min(INT32_MAX, round(self._gain * self.encoder_ratio * ONE))),
+            self._gain_write(self._gain),
         )
 
     def rest(self, position: float) -> Steps[None]:
@@ -127,6 +133,16 @@ class Stream:
                 yield from self.rest(demand.position)
             else:
                 yield
+
+    def _gain_at(self, velocity: float) -> float:
+        """The lead, velocity / gain, is at least the braking distance, velocity² / (2 ramp)."""
+        ramp = RAMP_MARGIN * self._demand.acceleration_limit
+        if self._gain * abs(velocity) <= 2 * ramp:
+            return self._gain
+        return max(SLOWEST_GAIN, 2 * ramp / abs(velocity))
+
+    def _gain_write(self, gain: float) -> Write:
+        return Register.KPPTRACK, min(INT32_MAX, round(gain * self.encoder_ratio * ONE))
 
     def _track(self) -> Steps[None]:
         demand, port = self._demand, self._port

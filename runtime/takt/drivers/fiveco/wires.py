@@ -116,7 +116,7 @@ class I2cWire(Wire):
         sent = []
         for write in writes:
             # One write's acknowledgement must not pass for the next one's.
-            tag = self._WAYPOINT if routine else self._WRITTEN + self._next_tag(8)
+            tag = self._WAYPOINT + write[0] if routine else self._WRITTEN + self._next_tag(8)
             frame = Frame(self.address, protocol.addressed_value(*write), tag)
             sent.append(Sent(tag, frame, (write,)))
         for register in reads:

@@ -200,3 +200,12 @@ def test_a_command_that_the_board_hears_garbled_is_said_again(rig):
     rig.tap.bus.send = spoil_the_first
     rig.enabled().assert_unharmed()
     assert spoiled
+
+
+def test_a_restart_is_noticed_while_inputs_are_sampled(build):
+    rig = build("admors", inputs=["di1"], cycle_ms=10, timeout_ms=5000).enabled()
+    rig.do(rig.command("disable"))
+    rig.run(300)
+    rig.inject("power_cycle")
+    rig.until(lambda: not rig.driver.feedback.online, within_ms=3000)
+    assert rig.driver.feedback.fault == "has restarted"

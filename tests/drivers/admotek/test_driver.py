@@ -3,7 +3,7 @@
 import pytest
 
 from takt.model.errors import RefusedError
-from tests.drivers.admotek.machines import FEEL, PARK, PICK, VoiceCoilRig, machine
+from tests.drivers.admotek.machines import FEEL, PARK, PICK, STREAMING, VoiceCoilRig, machine
 
 
 def start(rig, name="out_and_back", **arguments):
@@ -292,3 +292,58 @@ def test_a_lost_command_to_find_the_index_is_named(build):
     rig = build("canopen", cycle_ms=20).connected()
     rig.tap.pass_request = lambda data: data[1:3] != b"\x07\x60"
     assert "has not confirmed the start" in rig.failure(rig.command("enable"))
+
+
+@pytest.mark.parametrize("inputs", [(), ["di1"]])
+def test_a_board_that_names_its_missing_index_only_at_a_start_is_enabled(build, protocol, inputs):
+    rig = build(protocol, inputs=inputs, cycle_ms=10)
+    rig.board.error = 0
+    rig.connected().run(500)
+    assert rig.enabled().board.has_index
+    rig.assert_unharmed()
+
+
+def test_an_index_error_that_stays_until_a_reset_is_no_failure(build, protocol):
+    rig = build(protocol, cycle_ms=10)
+    seek = rig.board._seek_index
+
+    def seek_and_keep_the_code():
+        yield from seek()
+        rig.board.error = 0x7006
+
+    rig.board._seek_index = seek_and_keep_the_code
+    rig.enabled().assert_unharmed()
+
+
+def test_an_index_that_was_found_by_hand_is_noticed(build, protocol):
+    rig = build(protocol, encoder_init="manual", cycle_ms=10).connected()
+    rig.board.has_index = True
+    rig.enabled().assert_unharmed()
+
+
+@pytest.mark.parametrize("protocol", STREAMING)
+def test_a_slot_of_erased_flash_can_be_stored_to(build, protocol):
+    rig = build(protocol, cycle_ms=10).connected()
+    board, load = rig.board, rig.board.load
+
+    def load_erased(slot):
+        if slot not in board.flash:
+            board.array = [-1] * len(board.array)
+        return load(slot)
+
+    board.load = load_erased
+    rig.call("store_macro", name="pick", slot=3)
+    assert len(board.flash[3]) == len(PICK)
+
+
+def test_no_macro_is_stored_before_the_word_order_is_known(build):
+    rig = build("modbus", cycle_ms=10)
+    rig.twin.low_word_first = True
+    rig.inject("no_actuator")
+    job = rig.connected().request("call", "store_macro", name="pick", slot=1)
+    assert "no actuator" in rig.failure(job)
+    assert rig.board.flash_writes == 0
+    rig.twin.clear_faults(rig.now_ns)
+    rig.call("reinitialize_actuator")
+    rig.call("store_macro", name="pick", slot=1)
+    assert rig.board.flash[1][0] == ("PPAC", (500, 12))

@@ -134,6 +134,9 @@ def timed(kind, duration=1, **arguments):
             "could reach 6 A",
         ),
         ([MIDDLE], "may end away from home"),
+        ([MIDDLE, timed("position_step", position=0)], "or at speed"),
+        ([timed("position_sine", amplitude=5, frequency=0.5)], "or at speed"),
+        ([timed("ramp", velocity=20), timed("ramp", velocity=-20)], "or at speed"),
         ([MIDDLE, timed("measure"), PARK], "drops the rotor; park first"),
         (
             [timed("current_step", current=1), {"move_to": {"position": 5, "acceleration": 9}}],

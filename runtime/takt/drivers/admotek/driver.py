@@ -173,7 +173,7 @@ class AdmotekDriver(Driver):
             elif demand.power is PowerDemand.ON and not self.feedback.fault:
                 yield from self._serve_enabled()
             elif port.needs_sampling() and not (port.error or port.busy or self._failure):
-                yield from self._motions.sample()
+                yield from self._rotor.try_index(self._motions.sample())
             yield
 
     def _serve_enabled(self) -> Steps[None]:
@@ -181,7 +181,10 @@ class AdmotekDriver(Driver):
         demand, rotor, motions = self.demand, self._rotor, self._motions
         self._is_up, self.feedback.power = True, PowerState.PARKING
         yield from rotor.prepare()
-        yield from motions.take_hold()
+        if not (yield from rotor.try_index(motions.take_hold())):
+            yield from rotor.obtain_index()
+            yield from motions.take_hold()
+            self._port.note_index()
         self.feedback.power = PowerState.READY
         while True:
             yield
@@ -240,6 +243,7 @@ class AdmotekDriver(Driver):
             with port.giving_up_index():
                 yield from port.order(Action.REINITIALIZE)
                 yield from port.refresh()
+            yield from port.identify()
         elif name == "stop_macro":
             yield from self._rotor.stop()
         elif name == "store_macro":

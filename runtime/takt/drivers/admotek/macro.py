@@ -24,6 +24,8 @@ from takt.model.errors import RefusedError, describe, unknown
 from takt.model.schema import unquote
 
 _ROUNDING_MM = 1e-6
+_STILL = ("hold_position", "measure", "analog_output", "digital_output")
+_BRAKING = ("move_to", "park", "accelerate")
 
 
 @dataclass
@@ -40,11 +42,13 @@ class Macro:
     _low: float = 0.0
     _high: float = 0.0
     _in_contact: bool = False
+    _has_braked: bool = True
+    """The last step that moved the rotor has brought it to rest where it was to go."""
     _held_a: float = 0.0
 
     @property
     def is_home(self) -> bool:
-        return self._high <= _ROUNDING_MM
+        return self._high <= _ROUNDING_MM and self._has_braked
 
     @property
     def reads_analog_inputs(self) -> bool:
@@ -73,6 +77,8 @@ class Macro:
         """Also gives the acceleration of a move its sign."""
         duration_s = given.get("duration", 0.0)
         self.duration_s += duration_s
+        if kind not in _STILL:
+            self._has_braked = kind in _BRAKING
         match kind:
             case "move_to" | "park":
                 given["acceleration"] *= self._move(given.get("position", 0.0), given)
@@ -97,7 +103,7 @@ class Macro:
                 self._in_contact = True
             case "hold_current" if self._in_contact:
                 pass  # The surface or the spring balances it.
-            case "hold_position" | "measure" | "analog_output" | "digital_output":
+            case _ if kind in _STILL:
                 pass
             case _:
                 self._let_go(kind, given)
@@ -180,7 +186,9 @@ def compile_macro(entries: tuple[object, ...], stroke_mm: float, *, as_array: bo
         except RefusedError as error:
             raise StepRefusedError(index, str(error)) from None
     if not macro.is_home:
-        raise RefusedError("it may end away from home, which drops the rotor; end it with park")
+        raise RefusedError(
+            "it may end away from home or at speed, which drops the rotor; end it with park"
+        )
     if as_array and (length := len(to_numbers(macro.steps))) > MAX_NUMBERS:
         raise RefusedError(f"it needs {length} numbers, and the macro array has {MAX_NUMBERS}")
     return macro

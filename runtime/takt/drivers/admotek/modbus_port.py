@@ -239,6 +239,8 @@ class ModbusPort(MappedPort):
         return bool((yield from self._ask_once(request, urgent=action is Action.STOP)))
 
     def _write_array(self, numbers: Sequence[int]) -> Steps[None]:
+        if not self.counts_per_inch:
+            raise BoardError("has no actuator, whose resolution tells the order of a macro's words")
         words = [word for n in numbers for word in modbus.split(n, low_first=self._low_first)]
         for at in range(0, len(words), modbus.MAX_REGISTERS):
             part = words[at : at + modbus.MAX_REGISTERS]

@@ -50,6 +50,8 @@ class Port(ABC):
         self.velocity = 0.0
         self.sampled_ns = 0
         self.counts_per_inch = 0
+        self.index_is_proven = False
+        """It has started a macro since it was connected, or gave its index up."""
         self.setpoint: int | None = None
         """In thousandths. It is sent for as long as it is not None."""
         self._config = config
@@ -77,11 +79,15 @@ class Port(ABC):
     @contextmanager
     def giving_up_index(self) -> Iterator[None]:
         """At any other time, only a restart makes the board forget its encoder's index."""
-        self._has_had_index, self._may_lose_index = False, True
+        self.index_is_proven = self._has_had_index = False
+        self._may_lose_index = True
         try:
             yield
         finally:
             self._may_lose_index = False
+
+    def note_index(self) -> None:
+        self.index_is_proven = self._has_had_index = True
 
     def advance(self, now_ns: int) -> None:
         self.now_ns = now_ns

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 
 from takt.drivers.admotek import errors
 from takt.drivers.admotek.config import AdmotekDevice
-from takt.drivers.admotek.errors import BoardError
+from takt.drivers.admotek.errors import BoardError, SilenceError
 from takt.drivers.admotek.macro import Macro
 from takt.drivers.admotek.mapped_port import stream_macro
 from takt.drivers.admotek.port import Action, Port
@@ -62,6 +62,7 @@ class Rotor:
     def let_go(self) -> None:
         """Send no more setpoints, and trust nothing that was known of the board."""
         self.is_following, self._port.setpoint, self._velocity = False, None, 0.0
+        self._port.index_is_proven = False
         self._checked_slots.clear()
 
     def take_over(self) -> Steps[None]:
@@ -168,10 +169,30 @@ class Rotor:
         port = self._port
         yield from port.identify()
         yield from self._clear_notices()
-        if port.error == errors.ENCODER_NOT_INITIALIZED:
-            if self._config.encoder_init == "manual":
-                raise BoardError(f"{errors.report(port.error)}; move the rotor by hand")
-            yield from self.initialize_encoder()
+        if (yield from self._lacks_index()):
+            yield from self.obtain_index()
+
+    def try_index(self, start: Steps[None]) -> Steps[bool]:
+        """A board may keep quiet about its index until it refuses a macro. False if it does."""
+        port = self._port
+        if port.index_is_proven:
+            yield from start
+            return True
+        with port.giving_up_index():
+            try:
+                yield from start
+            except BoardError:
+                if port.busy or port.error != errors.ENCODER_NOT_INITIALIZED:
+                    raise
+                self._forget_macro()
+                return False
+        port.note_index()
+        return True
+
+    def obtain_index(self) -> Steps[None]:
+        if self._config.encoder_init == "manual":
+            raise BoardError(f"{errors.report(self._port.error)}; move the rotor by hand")
+        yield from self.initialize_encoder()
 
     def initialize_encoder(self) -> Steps[None]:
         yield from self._clear_notices()
@@ -198,10 +219,16 @@ class Rotor:
 
     def store(self, macro: Macro, slot: int) -> Steps[None]:
         self._checked_slots.pop(slot, None)
+        try:
+            if (yield from self._slot_has(slot, macro.steps)):
+                return
+        except SilenceError:
+            raise
+        except BoardError:
+            pass  # Erased flash, or a macro of a type that is unknown here, is written over too.
+        yield from self._port.store(macro.steps, slot)
         if not (yield from self._slot_has(slot, macro.steps)):
-            yield from self._port.store(macro.steps, slot)
-            if not (yield from self._slot_has(slot, macro.steps)):
-                raise BoardError(f"has not kept the macro in slot {slot}")
+            raise BoardError(f"has not kept the macro in slot {slot}")
 
     def _slot_has(self, slot: int, steps: Sequence[Step]) -> Steps[bool]:
         if slot not in self._checked_slots:
@@ -220,9 +247,10 @@ class Rotor:
         try:
             has_begun |= yield from self._await_end(seeks_index=seeks_index)
         except BoardError:
-            if has_begun or port.error != errors.ENCODER_NOT_INITIALIZED:
+            if port.busy or not seeks_index or port.error != errors.ENCODER_NOT_INITIALIZED:
                 raise
-            raise BoardError(_UNCONFIRMED) from None
+        if seeks_index and (yield from self._lacks_index()) and not has_begun:
+            raise BoardError(_UNCONFIRMED)
         if port.error:
             raise BoardError(errors.report(port.error))
         if not has_begun and not seeks_index:
@@ -263,6 +291,14 @@ class Rotor:
         if port.error not in (errors.NONE, errors.ENCODER_NOT_INITIALIZED):
             yield from port.order(Action.RESET_ERRORS)
             yield from port.refresh()
+
+    def _lacks_index(self) -> Steps[bool]:
+        """The code is that of the last error, which may be over. If not, no reset clears it."""
+        port = self._port
+        if port.error == errors.ENCODER_NOT_INITIALIZED:
+            yield from port.order(Action.RESET_ERRORS)
+            yield from port.refresh()
+        return port.error == errors.ENCODER_NOT_INITIALIZED
 
     def _await_home(self) -> Steps[bool]:
         port = self._port

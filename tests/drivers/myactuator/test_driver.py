@@ -1,11 +1,12 @@
 """The driver against its twin, under the real engine, with a tap on the wire."""
 
+import math
 import random
 
 import pytest
 
 from takt.links.base import Frame
-from tests.drivers.myactuator.motors import MotorRig
+from tests.drivers.myactuator.motors import LINKS, MotorRig, motor_machine
 from tests.drivers.rig import MS
 from tests.support import motor_table
 
@@ -65,6 +66,28 @@ def test_a_setting_that_does_not_take_is_a_fault_until_a_reset(make, command, wo
     rig.do(rig.command("reset"))
 
 
+def test_the_echo_after_a_lost_write_is_not_taken_for_a_ramp_of_zero(make):
+    rig = make()
+    rig.motor.watchdog_ms, rig.motor.ramps_dps2[1] = 500, 0
+    rig.tap.pass_request = lambda data: data[0] != 0x43
+    rig.run(1500)
+    assert "keeps a position acceleration of 10000" in rig.axis.fault
+
+
+def test_a_motor_may_fall_silent_while_it_writes_its_rom(make):
+    rig = make(setup=[{"keep_turns": True}])
+    rig.until(lambda: rig.tap.count(0x20))
+    held, busy_until_ns = [], rig.now_ns + 300 * MS
+    rig.tap.pass_request = lambda data: False
+    rig.tap.mangle_reply = lambda frame: held.append(frame) or []
+    rig.until(lambda: rig.now_ns >= busy_until_ns)
+    assert math.isnan(rig.driver.channels["temperature"])
+    rig.tap.pass_request, rig.tap.mangle_reply = lambda data: True, lambda frame: [frame]
+    rig.tap.injected = [frame for frame in held if frame.data[0] == 0x20]
+    rig.enabled()
+    assert (rig.tap.count(0x20), rig.driver.channels["temperature"]) == (1, 30)
+
+
 def test_enabling_does_not_move_the_shaft(make):
     rig = make()
     rig.twin.servo.position = 1234.56
@@ -76,8 +99,11 @@ def test_enabling_does_not_move_the_shaft(make):
     assert rig.twin.servo.target == -77.77
 
 
-def test_the_brake_is_open_only_while_the_motor_holds(make):
-    rig = make(brake=True, brake_ms=80).connected()
+@pytest.mark.parametrize("moves_open_brake", [True, False])
+@pytest.mark.parametrize("link", LINKS)
+def test_the_brake_is_open_only_while_the_motor_holds(load, link, moves_open_brake):
+    rig = MotorRig(load(motor_machine(link, brake=True, brake_ms=80))).connected()
+    rig.motor.moves_open_brake = moves_open_brake
     job = rig.command("enable")
     rig.until(lambda: rig.motor.brake_released)
     assert rig.twin.servo.target is not None
@@ -85,7 +111,16 @@ def test_the_brake_is_open_only_while_the_motor_holds(make):
 
     rig.command("disable")
     rig.until(lambda: not rig.motor.brake_released)
-    assert rig.until(lambda: rig.twin.servo.target is None) >= 80
+    assert rig.until(lambda: rig.twin.servo.target is None or rig.motor.brake_released) >= 80
+    rig.run(200)
+    assert (rig.twin.servo.target, rig.motor.brake_released) == (None, False)
+
+
+def test_the_last_setpoint_is_sent_before_the_brake_closes(make):
+    rig = make(period_ms=20).enabled()
+    rig.do(rig.command("move_to", position=1))
+    rig.do(rig.command("disable"))
+    assert rig.shaft.position == pytest.approx(36, abs=0.01)
 
 
 def test_a_motor_without_brake_commands_works_unless_a_brake_is_declared(make):
@@ -212,6 +247,25 @@ def test_a_motor_that_lost_its_turns_must_be_homed(make):
     rig.do(rig.command("move_to", position=20))
 
 
+@pytest.mark.parametrize("link", LINKS)
+@pytest.mark.parametrize("fault", ["power_cycle", "silent"])
+def test_a_restart_within_the_timeout_is_told_from_a_mere_gap(load, link, fault):
+    data = motor_machine(link, timeout_ms=2000)
+    del data["axes"]["x"]["following_error"]
+    rig = MotorRig(load(data)).enabled()
+    rig.do(rig.command("move_to", position=31))
+    rig.twin.inject(fault, rig.now_ns)
+    rig.run(400)
+    rig.twin.clear_faults(rig.now_ns)
+    rig.run(1000)
+    turned_deg = rig.shaft.position + rig.motor.uncounted_deg - 31 * 36
+    if fault == "silent":
+        assert (rig.axis.fault, turned_deg) == (None, pytest.approx(0, abs=0.01))
+    else:
+        assert (rig.axis.fault, rig.axis.homed) == ("d has restarted", False)
+        assert abs(turned_deg) < 360  # Its last setpoint now lies three turns away.
+
+
 def test_a_jam_is_a_following_error(make):
     rig = make().cruising()
     rig.twin.inject("jam", rig.now_ns)
@@ -249,6 +303,17 @@ def test_slow_replies_are_no_following_error(make):
             rig.tap.injected.append(held.pop(0)[1])
         rig.run(1)
     assert job.outcome == "done", job.error
+
+
+@pytest.mark.parametrize("late_ms", range(44, 60, 3))
+def test_one_late_angle_is_no_following_error(make, late_ms):
+    rig, held = make().cruising(), []
+    rig.tap.mangle_reply = lambda f: [f] if held or f.data[0] != 0x92 else held.append(f) or []
+    rig.until(lambda: held)
+    rig.run(late_ms - 2)  # The axis covers more than its following_error meanwhile.
+    rig.tap.injected = held[:]
+    rig.run(100)
+    assert rig.axis.fault is None
 
 
 def test_the_declared_bus_load_covers_the_traffic(make):

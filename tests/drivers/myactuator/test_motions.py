@@ -59,7 +59,8 @@ def test_position_commands_arrive_within_the_axiss_limits(
     # A feed-forward of 720°/s, over the loop's gain of 250/s, drives the shaft ahead.
     ahead = 3 if command == 0x72 else 0.1
     assert min(end, 400) - ahead <= min(rig.angles) <= max(rig.angles) <= max(end, 400) + ahead
-    assert len(rig.payloads(command)) > 5
+    sent = len(rig.payloads(command))
+    assert sent == 1 if command == 0xA8 else sent > 5  # A second distance would add to the first.
     assert max(map(abs, rig.speeds)) <= 1.25 * 900 + 1
     assert peak_acceleration(rig) <= 1.3 * ACCELERATION_DPS2
     assert_streams_on_without_a_jump(rig)

@@ -5,6 +5,7 @@ period sends the setpoint while the motor has power, and while it is online poll
 and takes a step of a request.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 
 from takt.drivers.base import Ask, Driver, Found
@@ -14,7 +15,9 @@ from takt.drivers.myactuator.config import MyActuatorDevice
 from takt.drivers.myactuator.motions import SPEED_MARGIN, Motions
 from takt.drivers.myactuator.protocol import Command, Function, request
 from takt.drivers.myactuator.requests import POLLED, Requests
+from takt.drivers.myactuator.restarts import READ_UPTIME, RestartWatch, has_restarted
 from takt.drivers.myactuator.rom import Rom
+from takt.drivers.myactuator.samples import Samples
 from takt.drivers.myactuator.scan import find_motors
 from takt.drivers.myactuator.wire import MIT_REPLY_BASE, SETPOINT
 from takt.links.base import Frame
@@ -25,10 +28,11 @@ from takt.model.links import LinkConfig
 _READ_ANGLE = request(Command.READ_ANGLE)
 _READ_STATUS = request(Command.READ_STATUS)
 _TOPICS: dict[int, int] = {
-    **{command: command for command in POLLED},
+    **{command: command for command in (*POLLED, Command.READ_UPTIME)},
     # It takes the place of a setpoint that is still queued, which would power the motor again.
     Command.SHUT_DOWN: SETPOINT,
 }
+_UNKNOWN_STATUS = dict.fromkeys(("temperature", "mos_temperature", "voltage"), math.nan)
 _SAME_PLACE_DEG = 1.0
 _RESTART_NS = 100 * NS_PER_MS
 
@@ -56,16 +60,18 @@ class MyActuatorDriver(Driver):
         self._rom = Rom(self._talk, config.watchdog(timing))
         self._requests = Requests(config, self._talk, self._rom)
         self._motions = Motions(config, timing, self.demand, self.feedback)
+        self._samples = Samples(timing, self._talk.retry_ns)
+        self._restarts = RestartWatch(timing.period_ns)
         self.feedback.unconfirmed = True
         self._sequence = self._connect_and_serve()
 
         self._due_ns = 0
         self._status_due_ns = 0
-        self._angle_asked_ns: int | None = None
         self._angle_silence_ns = 0
         self._status_silence_ns = 0
         self._errors = 0
         self._was_online = False
+        self._brake_is_closing = False
 
     @classmethod
     def scan(cls, link: LinkConfig, ask: Ask) -> Iterator[Found]:
@@ -73,8 +79,10 @@ class MyActuatorDriver(Driver):
 
     def meet(self, neighbours: Sequence[Driver]) -> None:
         motors = [each for each in neighbours if isinstance(each, MyActuatorDriver)]
-        self._requests.id_is_taken = lambda motor_id: any(
-            isinstance(each, MyActuatorDriver) and each is not self and each._config.id == motor_id
+        self._requests.is_taken = lambda address: any(
+            each is not self
+            and address in each.addresses
+            and (self._config.on_can or isinstance(each, MyActuatorDriver))
             for each in (*neighbours, *self.bystanders)
         )
         self._requests.any_motor_has_power = lambda: any(
@@ -90,11 +98,16 @@ class MyActuatorDriver(Driver):
         if reply[0] == Command.WATCHDOG_EXPIRED or reply == _READ_STATUS:
             self._on_watchdog_expired()
             return
-        self._talk.hear(reply)
-        if reply[0] == Command.READ_ANGLE and self._angle_asked_ns is not None:
-            self._on_angle(protocol.parse_angle_deg(reply), frame.asked_ns or self._angle_asked_ns)
+        if self._talk.hear(reply) and self._rom.is_writing:
+            self._angle_silence_ns = self._status_silence_ns = 0
+        if reply[0] == Command.READ_ANGLE:
+            angle_deg = protocol.parse_angle_deg(reply)
+            if (sampled_ns := self._samples.date(angle_deg, frame.asked_ns)) is not None:
+                self._on_angle(angle_deg, sampled_ns)
         elif reply[0] == Command.READ_STATUS:
             self._on_status(protocol.parse_status(reply))
+        elif reply[0] == Command.READ_UPTIME:
+            self._on_uptime(reply, now_ns)
         elif self._has_power:
             self._motions.hear(reply)
             self.channels["current"] = self._motions.current_a
@@ -111,7 +124,11 @@ class MyActuatorDriver(Driver):
         if gap_ns + period_ns >= self._watchdog_ns:
             self._lose(f"got no frame for {gap_ns // NS_PER_MS} ms, so its watchdog has expired")
         elif max(self._angle_silence_ns, status_overdue_ns) > timeout_ns:
-            self._lose(f"has not answered for {timeout_ns / NS_PER_MS:g} ms")
+            if self._rom.is_writing:
+                # It has no power. To connect anew would repeat the setup, and so the write.
+                self.channels.update(_UNKNOWN_STATUS)
+            else:
+                self._lose(f"has not answered for {timeout_ns / NS_PER_MS:g} ms")
 
     def transmit(self, now_ns: int) -> Sequence[Frame]:
         if self.demand.power is PowerDemand.CUT and self._has_power:
@@ -128,7 +145,7 @@ class MyActuatorDriver(Driver):
         self._due_ns = now_ns + self._timing.period_ns
 
         frames = self._take_said()
-        if self._has_power:
+        if self._has_power and not self._brake_is_closing:
             frames.append(self._setpoint(now_ns))
         if self.feedback.online:
             self._poll(now_ns)
@@ -169,19 +186,28 @@ class MyActuatorDriver(Driver):
     # Feedback.
 
     def _poll(self, now_ns: int) -> None:
+        if self._restarts.is_in_doubt(self._angle_silence_ns, self.feedback.sampled_ns):
+            self._talk.say(READ_UPTIME)
         if now_ns >= self._status_due_ns:
             self._status_due_ns = now_ns + self._status_period_ns
             self._talk.say(_READ_STATUS)
             if self._motions.in_mit_mode:  # Whose replies lack the current.
                 self._talk.say(request(Command.READ_MOTION))
-        # Replies carry no sequence number. With one request out, each has a known sample time.
-        if self._angle_asked_ns is None or now_ns - self._angle_asked_ns >= self._talk.retry_ns:
-            self._angle_asked_ns = now_ns
+        if self._samples.ask(now_ns, self.demand.position):
             self._talk.say(_READ_ANGLE)
 
     def _on_angle(self, angle_deg: float, sampled_ns: int) -> None:
-        self.feedback.position, self.feedback.sampled_ns = angle_deg, sampled_ns
-        self._angle_asked_ns, self._angle_silence_ns = None, 0
+        if sampled_ns >= self.feedback.sampled_ns:
+            self.feedback.position, self.feedback.sampled_ns = angle_deg, sampled_ns
+        self._angle_silence_ns = 0
+
+    def _on_uptime(self, reply: bytes, now_ns: int) -> None:
+        sure_ns = self._restarts.sure_ns
+        self._restarts.forget()
+        if sure_ns is not None and has_restarted(reply, now_ns - sure_ns):
+            # Connecting compares the angle with the last one, unless that is already a new one.
+            self.feedback.origin_lost |= self.feedback.sampled_ns > sure_ns
+            self._lose("has restarted")
 
     def _on_status(self, status: protocol.Status) -> None:
         self.channels["temperature"] = status.temperature_c
@@ -202,11 +228,13 @@ class MyActuatorDriver(Driver):
             self._lose("has cut its output, because its watchdog expired")
         else:
             # The motor will echo the next request, and an echoed angle request reads as 0°.
-            self._angle_asked_ns, self._status_due_ns = None, 0
+            self._samples.forget()
+            self._status_due_ns = 0
 
     def _lose(self, cause: str) -> None:
         self.feedback.online, self.feedback.fault = False, cause or None
-        self._angle_asked_ns = None
+        self._samples.forget()
+        self._restarts.forget()
         self._requests.drop()
         self._interrupt(self._connect_and_serve())
 
@@ -217,7 +245,7 @@ class MyActuatorDriver(Driver):
 
     def _stop_streaming(self) -> None:
         self.feedback.power, self.feedback.unconfirmed = PowerState.OFF, True
-        self._motions.motion = None
+        self._motions.motion, self._brake_is_closing = None, False
         self.channels["current"] = self._motions.current_a = 0.0
 
     # Sequences.
@@ -292,9 +320,8 @@ class MyActuatorDriver(Driver):
         return True
 
     def _has_restarted(self) -> Steps[bool]:
-        reply = yield from self._talk.ask(request(Command.READ_UPTIME))
-        away_ns = self._talk.now_ns - self.feedback.sampled_ns
-        return reply is None or protocol.parse_unsigned(reply) * NS_PER_MS <= away_ns
+        reply = yield from self._talk.ask(READ_UPTIME)
+        return reply is None or has_restarted(reply, self._talk.now_ns - self.feedback.sampled_ns)
 
     def _refresh(self) -> Steps[bool]:
         """Get a status, and an angle sampled after it. Returns whether to power up on them."""
@@ -316,8 +343,10 @@ class MyActuatorDriver(Driver):
         self.feedback.power = PowerState.READY
 
     def _power_down(self) -> Steps[None]:
-        """Hold the position until the brake has closed."""
+        """The motor holds its last setpoint until the brake has closed. Another would open it."""
         self.feedback.power = PowerState.HOLDING
+        yield
+        self._brake_is_closing = True
         yield from self._work_brake(Command.LOCK_BRAKE)
         self._stop_streaming()
         yield from self._insist(request(Command.SHUT_DOWN))

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping
 
+from takt.drivers.canopen.protocol import Cob
 from takt.drivers.conversation import Conversation, Steps
 from takt.drivers.myactuator import protocol
 from takt.drivers.myactuator.catalog import ACTIVE_REPLIES
 from takt.drivers.myactuator.config import MyActuatorDevice
 from takt.drivers.myactuator.protocol import Command, Function, Gain, Ramp, request
 from takt.drivers.myactuator.rom import Rom
+from takt.drivers.myactuator.wire import REPLY_BASE
 from takt.links.base import Frame
 from takt.model.catalog import Reading, Verb
 from takt.model.drive import Request
@@ -67,7 +69,8 @@ class Requests:
         self.zero_moved = False
         """At its next restart, the motor will count from another zero."""
         self.any_motor_has_power: Callable[[], bool] = bool
-        self.id_is_taken: Callable[[int], bool] = lambda _: False
+        self.is_taken: Callable[[int], bool] = lambda _: False
+        """Whether another device on the link replies on an address."""
         self._config = config
         self._talk = talk
         self._rom = rom
@@ -144,8 +147,7 @@ class Requests:
                 self.zero_moved = True
                 yield from self._store(request(Command.FUNCTION, Function.CLEAR_TURNS))
             case "set_id":
-                if self.id_is_taken(int(arguments["id"])):
-                    raise RefusedError(f"another motor on its link has id {arguments['id']}")
+                self._require_free(int(arguments["id"]))
                 yield from self._store(
                     request(Command.FUNCTION, Function.SET_ID, int(arguments["id"]))
                 )
@@ -162,6 +164,14 @@ class Requests:
             case _:
                 yield from self._ask(request(Command[name.upper()]))
         return None
+
+    def _require_free(self, motor_id: int) -> None:
+        address = REPLY_BASE + motor_id if self._config.on_can else motor_id
+        if self.is_taken(address):
+            raise RefusedError(f"another motor on its link has id {motor_id}")
+        node_id = address - Cob.RPDO1
+        if self._config.on_can and self.is_taken(Cob.TPDO1 + node_id):
+            raise RefusedError(f"CANopen node {node_id} would take its replies for commands")
 
     def _broadcast(self, message: bytes) -> Steps[None]:
         if self.any_motor_has_power():

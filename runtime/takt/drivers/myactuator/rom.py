@@ -13,6 +13,8 @@ class Rom:
     def __init__(self, conversation: Conversation[bytes], watchdog_ms: int) -> None:
         self.ready = False
         """It holds what streaming needs."""
+        self.is_writing = False
+        """Its processor may then stand still, and answer nothing."""
         self._talk = conversation
         self._watchdog = request(Command.SET_WATCHDOG, value=watchdog_ms)
         self._written: dict[bytes, bytes] = {}
@@ -32,7 +34,11 @@ class Rom:
         self._written[place] = message
         self._confirmed.pop(place, None)
         self._talk.say(message)
-        reply = yield from self._talk.listen(message, _WRITE_NS)
+        self.is_writing = True
+        try:
+            reply = yield from self._talk.listen(message, _WRITE_NS)
+        finally:
+            self.is_writing = False
         # For a ramp, only reading it back tells.
         if reply and message[0] != Command.WRITE_ACCELERATION:
             self._confirmed[place] = message
@@ -65,5 +71,6 @@ class Rom:
         return None
 
     def _write_once(self, message: bytes) -> Steps[None]:
-        if self._written.get(message[:2]) != message:
-            yield from self.write(message)
+        if self._written.get(message[:2]) != message and not (yield from self.write(message)):
+            # The wait may have outlasted its watchdog, and the echo of a read would pass for a 0.
+            yield from self._talk.ask(request(Command.SHUT_DOWN))

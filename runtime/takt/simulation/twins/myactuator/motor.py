@@ -44,6 +44,8 @@ class Motor:
         self.rated_current_a = 5.0
         self.rated_speed_dps = 3600.0
         self.brake_released = False
+        self.moves_open_brake = True
+        """The manual says of 0xA1 alone that it does not open the brake."""
         self.errors = 0
         self.mode = 3
         self.uptime_ms = 0
@@ -73,6 +75,7 @@ class Motor:
         if command in _CONTROL:
             if not self.errors:
                 self._control(data)
+                self.brake_released |= self.has_brake and self.moves_open_brake and command != 0xA1
             return self._motion_report(command)
         if command in _ROM_WRITES:
             return self._store(data)

@@ -15,6 +15,7 @@ from takt.model.device import Device
 from takt.model.errors import InputError, RefusedError
 from takt.simulation.twins.axiomatic import AxiomaticTwin
 from takt.simulation.twins.bench import Bench
+from takt.simulation.twins.canopen.dictionary import Abort, AbortError, Dictionary
 from tests.drivers.axiomatic.machines import ENCODER, machine, run_at
 from tests.drivers.rig import MS, Rig
 from tests.support import ROOT
@@ -137,6 +138,55 @@ def test_a_missing_object_matters_only_to_a_channel_in_use(make, channel, index)
         rig.run(1500)
     assert f"cannot report its {channel}" in used.engine.devices.offline()["d"]
     assert unused.driver.feedback.available
+
+
+def test_objects_that_have_the_sizes_of_cia_404_are_written_in_those(make):
+    rig = make()
+    variables = rig.twin.od.variables
+    variables[0x6310, 1].format, variables[0x6340, 1].format = "H", "B"
+    run_at(rig.enabled(), 90)
+    assert (rig.twin.od[0x6310, 1], rig.twin.od[0x6340, 1], rig.twin.output) == (40, 1, 500)
+
+
+def test_a_value_is_not_cut_down_to_a_smaller_object(make):
+    rig = make().connected()
+    rig.twin.od.variables[0x2100, 0].format = "B"
+    job = rig.request("write", "ramp_up", value=300)
+    rig.until(lambda: not job.running)
+    assert ("wrong length" in job.error, rig.twin.od[0x2100, 0]) == (True, 0)
+
+
+@pytest.mark.parametrize(
+    ("key", "is_needed"),
+    [
+        *((key, False) for key in [(0x1800, 3), (0x1403, 1), (0x5540, 0), (0x2234, 0)]),
+        *((key, True) for key in [(0x1016, 1), (0x1029, 1), (0x7323, 1), (0x2106, 0)]),
+    ],
+)
+def test_only_the_objects_that_scale_or_cut_the_output_must_be_there(make, key, is_needed):
+    def refuse():
+        raise AbortError(Abort.NO_OBJECT)
+
+    rig, upload = make(), Dictionary.upload
+    rig.twin.od.upload = lambda asked: refuse() if asked == key else upload(rig.twin.od, asked)
+    rig.run(1500)
+    assert rig.driver.feedback.available is not is_needed
+
+
+@pytest.mark.parametrize(
+    ("options", "connects"),
+    [
+        ({}, True),
+        ({"inputs": ["input_z"]}, False),
+        ({"input_z": "frequency"}, False),
+        ({"control_source": "pid"}, False),
+    ],
+)
+def test_a_refused_input_type_matters_only_if_something_may_read_it(make, options, connects):
+    rig = make(**options)
+    rig.twin.od.variables[0x6110, 3].choices = ()
+    rig.run(1500)
+    assert rig.driver.feedback.available is connects
 
 
 def test_an_input_out_of_range_is_a_fault_if_it_is_watched(make):
@@ -290,6 +340,19 @@ def test_lss_spares_the_devices_that_takt_device_does_not_run(make):
     with pytest.raises(AssertionError, match="which another node"):
         rig.call("set_node_id", id=3)
     assert not [frame for frame in rig.tap.frames if frame.address == 0x7E5]
+
+
+def test_no_new_id_makes_a_motors_replies_the_commands_of_a_node(load):
+    data = machine(bitrate=1_000_000, id=66)
+    data["devices"]["e"] = {"driver": "myactuator", "link": "bus", "id": 1}
+    rig = Rig(load(data))
+    rig.until(lambda: not rig.engine.devices.offline())
+    with pytest.raises(AssertionError, match="another device's replies on CAN id 0x241"):
+        rig.call("set_node_id", id=65)
+    rig.device = "e"
+    with pytest.raises(AssertionError, match="node 66 would take its replies"):
+        rig.call("set_id", id=2)
+    rig.call("set_id", id=3)
 
 
 def test_another_device_at_its_id_is_not_written_to(make):

@@ -50,8 +50,9 @@ class Parameters:
         """Only if it differs."""
         setting = self._settings[name]
         yield from self._sdo.ensure((yield from self._locate(setting.entry)), setting.to_raw(value))
-        if setting.entry in protocol.PULSES_PER_REVOLUTION.values():
-            yield from self.learn_frequency_units()
+        for channel, entry in protocol.PULSES_PER_REVOLUTION.items():
+            if setting.entry == entry:
+                yield from self.learn_frequency_unit(channel)
 
     def call(self, name: str, arguments: Mapping[str, Value]) -> Steps[Value | None]:
         node, sdo = self._node, self._sdo
@@ -87,11 +88,10 @@ class Parameters:
         errors = yield from self._node.read_errors()
         return " and ".join(dict.fromkeys(each.describe(protocol.EMERGENCIES) for each in errors))
 
-    def learn_frequency_units(self) -> Steps[None]:
-        for name, kind in self._config.inputs.items():
-            if kind is protocol.FREQUENCY:
-                in_rpm = yield from self._sdo.read(protocol.PULSES_PER_REVOLUTION[name])
-                self.counts_per_unit[name] = 1 if in_rpm else kind.counts_per_unit
+    def learn_frequency_unit(self, channel: str) -> Steps[None]:
+        if (kind := self._config.inputs[channel]) is protocol.FREQUENCY:
+            in_rpm = yield from self._sdo.read(protocol.PULSES_PER_REVOLUTION[channel])
+            self.counts_per_unit[channel] = 1 if in_rpm else kind.counts_per_unit
 
     def _flash(self, steps: Steps[None]) -> Steps[None]:
         self.writes_flash = True
@@ -126,6 +126,12 @@ class Parameters:
         replies = {Cob.TPDO1 + node_id, Cob.SDO_REPLY + node_id}
         if any(replies.intersection(driver.addresses) for driver in self._others()):
             raise CanopenError(f"cannot take the id {node_id}, which another node on its link has")
+        commands = Cob.RPDO1 + node_id
+        if any(commands in each.addresses for each in self._others()):
+            raise CanopenError(
+                f"cannot take the id {node_id}: it would obey another device's replies on "
+                f"CAN id 0x{commands:03X}"
+            )
 
 
 def _entry(arguments: Mapping[str, Value]) -> Entry:

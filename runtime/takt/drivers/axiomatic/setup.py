@@ -13,11 +13,21 @@ from takt.drivers.canopen.errors import AbortError, CanopenError
 from takt.drivers.canopen.node import Node
 from takt.drivers.canopen.pdo import Rpdo, Tpdo
 from takt.drivers.canopen.protocol import DEVICE_TYPE, IDENTITY
+from takt.drivers.canopen.sdo import if_present
 from takt.drivers.conversation import Steps
 from takt.model.device import Timing
 from takt.model.values import Value
 
 _CURRENT_SPAN_MA = 32_000
+_HARMLESS_IF_ABSENT = (
+    "boot_message",
+    "start_operational",
+    "on_output_error",
+    "output_error_max",
+    "override_output",
+    "encoder_error_detection",
+)
+"""Neither the output's scale nor its cut-off rests on these."""
 
 
 class Setup:
@@ -44,7 +54,8 @@ class Setup:
         # The factory's PDOs could take other devices' frames for their own.
         spare = [Rpdo(node.id, n) for n in (2, 3, 4)] + [Tpdo(node.id, n) for n in (3, 4)]
         for pdo in (*pdos, *spare):
-            yield from pdo.configure(node.sdo)
+            steps = pdo.configure(node.sdo)
+            yield from steps if pdo.entries else if_present(steps)
 
     def _identify(self) -> Steps[None]:
         # The manual's product code is not this model's part number; the device type is.
@@ -55,7 +66,8 @@ class Setup:
 
     def _write(self, values: Mapping[str, Value]) -> Steps[None]:
         for name, value in values.items():
-            yield from self._parameters.write(name, value)
+            steps = self._parameters.write(name, value)
+            yield from if_present(steps) if name in _HARMLESS_IF_ABSENT else steps
 
     def _output_values(self) -> dict[str, Value]:
         config, kind = self._config, self._config.output_type
@@ -93,12 +105,14 @@ class Setup:
     def _set_inputs(self, channels: Collection[str]) -> Steps[None]:
         config, write = self._config, self._parameters.write
         for name, kind in config.inputs.items():
-            if name in protocol.ANALOG_INPUTS or name in channels:
-                yield from write(f"{name}_sensor", kind.code)
-                yield from write(f"{name}_mode", "normal")
-            if kind.range is not None:
-                yield from write(f"{name}_range", kind.range)
-        yield from self._parameters.learn_frequency_units()
+            try:
+                if name in protocol.ANALOG_INPUTS or name in channels:
+                    yield from self._set_input(name, kind)
+            except AbortError:
+                # The manual's codes are in doubt, and an input that nothing reads must not matter.
+                is_named = name in channels or name in config.model_fields_set
+                if is_named or config.control_source != "received":
+                    raise
         if not config.encoder:
             return
         for name in ("input_a_sensor", "input_b_sensor"):
@@ -109,6 +123,12 @@ class Setup:
         yield from self._write(
             {"input_a_mode": "encoder_counter", "encoder_error_detection": False}
         )
+
+    def _set_input(self, name: str, kind: protocol.InputType) -> Steps[None]:
+        yield from self._write({f"{name}_sensor": kind.code, f"{name}_mode": "normal"})
+        if kind.range is not None:
+            yield from self._parameters.write(f"{name}_range", kind.range)
+        yield from self._parameters.learn_frequency_unit(name)
 
     def _current_values(self) -> dict[str, Value]:
         """A function needs two inputs, so the block takes the larger of the current and itself."""

@@ -7,6 +7,8 @@ from takt.drivers.canopen.protocol import Entry
 
 ABORT_TIMEOUT = 0x05040000
 ABORT_OUT_OF_MEMORY = 0x05040005
+ABORTS_FOR_ABSENCE = (0x06020000, 0x06090011)
+ABORTS_FOR_LENGTH = (0x06070010, 0x06070012, 0x06070013)
 
 _ABORTS = {
     0x05030000: "the toggle bit did not alternate",

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from takt.drivers.canopen.protocol import Cob, Entry, Type
-from takt.drivers.canopen.sdo import SdoClient
+from takt.drivers.canopen.sdo import SdoClient, if_present
 from takt.drivers.conversation import Steps
 from takt.links.base import Frame
 
@@ -109,8 +109,16 @@ class Tpdo(_Pdo):
             (Entry(self._object, 2, Type.U8), transmission),
             (Entry(self._object, 5, Type.U16), event_ms),
         ]
+        self._inhibit = Entry(self._object, 3, Type.U16)
         if inhibit_ms is not None:
-            self._settings.append((Entry(self._object, 3, Type.U16), round(10 * inhibit_ms)))
+            self._settings.append((self._inhibit, round(10 * inhibit_ms)))
+
+    def configure(self, sdo: SdoClient) -> Steps[None]:
+        """CiA 301 lets a node do without an inhibit time."""
+        wants_inhibit = self.entries and self._inhibit in dict(self._settings)
+        if wants_inhibit and not (yield from if_present(sdo.read(self._inhibit))):
+            self._settings = [each for each in self._settings if each[0] != self._inhibit]
+        yield from super().configure(sdo)
 
     def parse(self, data: bytes) -> tuple[Any, ...] | None:
         """A value for each entry, or None if the frame is too short."""

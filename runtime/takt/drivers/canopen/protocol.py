@@ -82,6 +82,16 @@ class Type(Enum):
             return True
         return len(data) == 4 if self is Type.F32 else 1 <= len(data) <= 4
 
+    def resized(self, size: int, value: Datum) -> "Type | None":
+        """The type of whole number with this sign and another size, if one holds the value."""
+        signed, unsigned = (Type.I8, Type.I16, Type.I32), (Type.U8, Type.U16, Type.U32)
+        if self not in (*signed, *unsigned) or isinstance(value, str | bytes):
+            return None
+        for other in signed if self in signed else unsigned:
+            if other.size == size != self.size and other.range[0] <= value <= other.range[1]:
+                return other
+        return None
+
     def decode(self, data: bytes) -> Datum:
         if self is Type.BYTES:
             return data

@@ -8,6 +8,8 @@ from typing import TypeVar
 from takt.drivers.canopen.errors import (
     ABORT_OUT_OF_MEMORY,
     ABORT_TIMEOUT,
+    ABORTS_FOR_ABSENCE,
+    ABORTS_FOR_LENGTH,
     AbortError,
     CanopenError,
     NoAnswerError,
@@ -50,6 +52,17 @@ def expedited_data(reply: bytes, entry: Entry) -> bytes | None:
     return reply[4:] if entry.type in (Type.TEXT, Type.BYTES) else reply[4 : 4 + entry.type.size]
 
 
+def if_present(steps: Steps[object]) -> Steps[bool]:
+    """For what a node may lack. Returns whether it had the object."""
+    try:
+        yield from steps
+    except AbortError as error:
+        if error.code not in ABORTS_FOR_ABSENCE:
+            raise
+        return False
+    return True
+
+
 def _initiate(command: int, entry: Entry, data: bytes = b"") -> bytes:
     return struct.pack("<BHB4s", command, entry.object, entry.sub, data)
 
@@ -87,7 +100,16 @@ class SdoClient:
         """Write only if the node has another value. Returns whether it had."""
         if (yield from self.read(entry)) == entry.type.decode(entry.type.encode(value)):
             return False
-        yield from self.write(entry, value)
+        try:
+            yield from self.write(entry, value)
+        except AbortError as error:
+            if error.code not in ABORTS_FOR_LENGTH:
+                raise
+            # A whole number may have another size than its manual gives it.
+            size = len((yield from self._transfer(lambda: self._upload(entry), _TRIES)))
+            if (actual := entry.type.resized(size, value)) is None:
+                raise
+            yield from self.write(entry._replace(type=actual), value)
         return True
 
     def _transfer(self, attempt: Callable[[], Steps[T]], tries: int) -> Steps[T]:

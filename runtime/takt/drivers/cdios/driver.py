@@ -313,7 +313,9 @@ class CdiosDriver(Driver):
         yield from self._launcher.clear_latch()
         self._may_have_power = True
         while True:
-            yield from module.command(self._say.start(Start.ENABLE))
+            # It is a start, with a direction, and one towards an active switch may be refused.
+            on_switch = Status.FORWARD_SWITCH in module.status
+            yield from module.command(self._say.start(Start.ENABLE, reverse=on_switch))
             if Status.ENABLED in (yield from module.refresh()):
                 break
         yield from module.locate()

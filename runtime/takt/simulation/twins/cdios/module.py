@@ -196,7 +196,7 @@ class Module:
         motor = self.motor
         switch = "forward_switch" if heading > 0 else "reverse_switch"
         may_change = option in (1, 3) and motor.mode is Mode.RUN
-        is_checked = option == 2 or (option != _ENABLE and self._memory[switch])
+        is_checked = option == 2 or self._memory[switch]
         _check(
             (0, motor.running and not may_change),
             (1, self._inhibited),

@@ -28,6 +28,7 @@ def install():
     ORIGINAL.parent.mkdir()
     ORIGINAL.write_text(bench_machine(**SLOW, realtime="{overrun_tolerance_ms: 5000}"))
     twins = Served(ORIGINAL, MACHINE, socketcan={"bus": "vcan0"})
+    twins.watch = lambda: time.sleep(0.01)  # Or they would take all of an emulated CPU.
     [stub] = [
         name.parent.name.removeprefix("i2c-")
         for name in Path("/sys/class/i2c-dev").glob("*/name")

@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import time
+import urllib.error
 import urllib.request
 from pathlib import Path
 
@@ -35,8 +36,11 @@ def api(method, path, body=None):
     token = Path("/var/lib/takt/token").read_text().strip()
     url, headers = f"http://{ADDRESS}/api/v1/{path}", {"Authorization": f"Bearer {token}"}
     request = urllib.request.Request(url, body and body.encode(), headers, method=method)
-    with urllib.request.urlopen(request, timeout=240) as response:
-        return json.load(response)
+    try:
+        with urllib.request.urlopen(request, timeout=240) as response:
+            return json.load(response)
+    except urllib.error.HTTPError as error:
+        raise AssertionError(f"{method} {path} gave {error.code}: {error.read()}") from None
 
 
 def processes():

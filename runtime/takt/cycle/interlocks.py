@@ -1,6 +1,7 @@
 """Conditions under which axes may move or have power, and what happens when one fails."""
 
 from collections.abc import Mapping
+from functools import cache
 from operator import itemgetter
 
 from takt.cycle.journal import Journal
@@ -11,6 +12,9 @@ from takt.model.machine import Action, InterlockConfig, Machine
 from takt.model.messages import InterlockStatus
 from takt.motion.axis import Axis
 from takt.motion.core import AxisCore
+
+_status = cache(InterlockStatus)
+"""There are only four, and one that is shared is pickled once."""
 
 
 class _Interlock:

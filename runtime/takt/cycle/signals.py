@@ -2,11 +2,31 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from takt.drivers.base import Driver
 from takt.model.errors import RefusedError
 from takt.model.image import Layout
-from takt.model.machine import Machine
+from takt.model.machine import InputConfig, Machine
+
+
+@dataclass(slots=True)
+class _Inputs:
+    """Those of one device. In most scans none has changed."""
+
+    online_slot: int
+    channels: dict[str, float]
+    members: list[tuple[int, int, InputConfig]] = field(default_factory=list)
+    last_read: tuple[float, dict[str, float]] | None = None
+
+    def read(self, image: list[float]) -> None:
+        """An input whose device does not answer, or gives NaN, keeps its value and is stale."""
+        is_online, channels = self.last_read = image[self.online_slot], self.channels.copy()
+        for slot, fresh_slot, config in self.members:
+            raw = channels.get(config.channel, 0.0)
+            image[fresh_slot] = fresh = is_online and not math.isnan(raw)
+            if fresh:
+                image[slot] = config.from_raw(raw)
 
 
 class Signals:
@@ -22,14 +42,14 @@ class Signals:
         self._machine = machine
         self._layout = layout
         self._image = image
-        self._inputs = []
+        self._by_device: dict[str, _Inputs] = {}
         self._simulated = []
         for name, source in machine.inputs.items():
             signal, channels = layout.inputs[name], drivers[source.device].channels
-            online_slot = layout.online_slots[source.device]
-            self._inputs.append(
-                (signal.slot, signal.fresh_slot or 0, online_slot, channels, source)
+            inputs = self._by_device.setdefault(
+                source.device, _Inputs(layout.online_slots[source.device], channels)
             )
+            inputs.members.append((signal.slot, signal.fresh_slot or 0, source))
             is_virtual = machine.devices[source.device].link is None
             if source.initial is not None and is_virtual:
                 channels[source.channel] = source.to_raw(source.initial)
@@ -45,13 +65,10 @@ class Signals:
         self.write()
 
     def read(self) -> None:
-        """An input whose device does not answer, or gives NaN, keeps its value and is stale."""
         image = self._image
-        for slot, fresh_slot, online_slot, channels, config in self._inputs:
-            raw = channels.get(config.channel, 0.0)
-            image[fresh_slot] = fresh = image[online_slot] and not math.isnan(raw)
-            if fresh:
-                image[slot] = config.from_raw(raw)
+        for inputs in self._by_device.values():
+            if (image[inputs.online_slot], inputs.channels) != inputs.last_read:
+                inputs.read(image)
         for slot, feedback, low, high in self._simulated:
             image[slot] = low <= feedback.position <= high
 

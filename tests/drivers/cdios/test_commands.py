@@ -54,8 +54,13 @@ def deliver(rig, selector, times):
     rig.twin.receive = once
 
 
-def test_a_goto_that_arrives_twice_keeps_its_speed(rig):
+@pytest.mark.parametrize("unconfirmed_ms", [0, 50])
+def test_a_goto_that_arrives_twice_keeps_its_speed(rig, unconfirmed_ms):
     deliver(rig.enabled(), 0, times=2)
+    until_ns = rig.now_ns + unconfirmed_ms * 1_000_000
+    rig.tap.mangle_reply = lambda frame: (
+        [] if frame.data[:3] == b"\x21\x00\x02" and rig.now_ns < until_ns else [frame]
+    )
     velocities = rig.record()
     rig.do(rig.command("move_to", position=10, velocity=20))
     assert max(velocities) == pytest.approx(20, abs=0.1)

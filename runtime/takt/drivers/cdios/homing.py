@@ -56,7 +56,9 @@ class Homing:
 
         # The motor has run past the zero, and the axis takes the place where it rests for home.
         yield from motor.prepare(motor.plan(rpm), **unchecked)
-        yield from self._launcher.goto(Goto.ABSOLUTE, target, rpm, target)
+        yield from self._launcher.goto(
+            Goto.ABSOLUTE, target, rpm, target, restates=config.is_linear
+        )
         yield from motor.run_out()
         if unchecked and switch in module.status:
             raise ModuleError(f"is still on its {side} end switch; raise home_offset")

@@ -90,7 +90,9 @@ class Launcher:
         yield from self._module.command_once(command)
         return False
 
-    def goto(self, how: Goto, value: int, rpm: int, target: int, slack: int = 0) -> Steps[int]:
+    def goto(
+        self, how: Goto, value: int, rpm: int, target: int, slack: int = 0, *, restates: bool
+    ) -> Steps[int]:
         """Returns the module's setpoint, which shows that it has taken the command."""
         module = self._module
         command = module.messages.goto(how, value)
@@ -101,6 +103,8 @@ class Launcher:
             for _ in range(1 if module.confirms else 2):
                 yield from module.command(module.messages.goto(Goto.NEXT_SPEED, rpm))
             together = yield from self.launch(command)
+            if restates:
+                yield from self._restate_speed(rpm)
             for _ in range(_TRIES):
                 if abs((setpoint := (yield from module.locate(Place.SETPOINT))) - target) <= slack:
                     return setpoint
@@ -112,10 +116,10 @@ class Launcher:
             command = module.messages.goto(Goto.ABSOLUTE, target)
         raise ModuleError("has not started")
 
-    def restate_speed(self, rpm: int) -> Steps[None]:
+    def _restate_speed(self, rpm: int) -> Steps[None]:
         """CAN may deliver a goto twice, and the second would run at the ramp's top speed."""
         try:
             yield from self._module.command(self._module.messages.goto(Goto.CHANGE_SPEED, rpm))
         except RefusalError as refusal:
-            if refusal.general:  # Otherwise it has arrived already.
+            if refusal.general:  # Otherwise it has arrived already, or has not begun.
                 raise

@@ -227,10 +227,11 @@ class Motions:
     def _launch_goto(
         self, how: Goto, value: int, rpm: int, target: int, slack: int = 0
     ) -> Steps[int]:
-        setpoint = yield from self.launcher.goto(how, value, rpm, target, slack)
+        # Any other refuses a second command while it runs.
         can_be_changed = self._config.is_linear and how is not Goto.TRAJECT
-        if can_be_changed:  # Any other refuses a second command while it runs.
-            yield from self.launcher.restate_speed(rpm)
+        setpoint = yield from self.launcher.goto(
+            how, value, rpm, target, slack, restates=can_be_changed
+        )
         self._gait, self._launching = _Gait.GOTO if can_be_changed else _Gait.FIXED, False
         return setpoint
 

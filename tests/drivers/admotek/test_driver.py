@@ -347,3 +347,24 @@ def test_no_macro_is_stored_before_the_word_order_is_known(build):
     rig.call("reinitialize_actuator")
     rig.call("store_macro", name="pick", slot=1)
     assert rig.board.flash[1][0] == ("PPAC", (500, 12))
+
+
+@pytest.mark.parametrize("protocol", STREAMING)
+@pytest.mark.parametrize("is_reported", [False, True], ids=["unheard", "unplugged"])
+def test_setpoints_that_the_board_has_missed_are_not_made_up(build, protocol, is_reported):
+    rig = build(protocol).enabled()
+    rig.axis.config = rig.axis.config.model_copy(update={"following_error": None})
+    rig.command("move_to", position=15, velocity=20)
+    rig.until(lambda: rig.rod.position > 3)
+    rig.tap.pass_request = lambda data: False
+    rig.engine.devices.drivers["d"].feedback.link_fault = "is unplugged" if is_reported else None
+    rig.run(rig.timing.timeout_ns / 1e6 * (0.5 if is_reported else 2))
+    assert rig.axis.fault
+
+    held_at, visited = rig.rod.position, []
+    rig.after_scan = lambda: visited.append(rig.rod.position)
+    rig.tap.pass_request = lambda data: True
+    rig.engine.devices.drivers["d"].feedback.link_fault = None
+    rig.until(lambda: not rig.board.busy)
+    assert max(visited) < held_at + 0.15
+    assert (rig.board.drops, rig.twin.strikes) == (0, 0)

@@ -1,5 +1,6 @@
 """The board over CANopen: setpoint, status and digital inputs in PDOs, and all else by SDO."""
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TypeVar
 
@@ -134,7 +135,7 @@ class CanopenPort(MappedPort):
             self._note_channel(name, (yield from self._read_raw(name)))
         self._is_mapped = True
         polled = [name for name in self.inputs_in_use if name not in ("position", *_INPUTS)]
-        self._polling = self._poll(polled) if polled else None
+        self._polling = self._poll(polled)
         self._node.command(Nmt.START)
 
     def identify(self) -> Steps[None]:
@@ -178,10 +179,13 @@ class CanopenPort(MappedPort):
 
     def _poll(self, names: Sequence[str]) -> Steps[None]:
         try:
-            while True:
-                for name in names:
+            for name in itertools.cycle(names or [None]):
+                if name:
                     self._note_channel(name, (yield from self._read_raw(name)))
-                    yield from self._node.talk.pause(CANOPEN_CHANNEL_PERIOD_NS)
+                elif self.setpoint is not None:
+                    # A PDO is not confirmed, and a board that hears nothing goes on reporting.
+                    yield from _checked(self._sdo.read_int(_STATUS))
+                yield from self._node.talk.pause(CANOPEN_CHANNEL_PERIOD_NS)
         except BoardError as error:
             self.trouble = str(error)
 

@@ -71,6 +71,7 @@ class Attendant:
             yield from self._get_ready()
         if not self._axis.moving and not subject.trouble_at(self._run.now_s, self._run.grace_s):
             subject.corridor, subject.ran_endless = (subject.shaft, subject.shaft), False
+            self._open_corridor(self._axis.setpoint)  # After a halt, the shaft may still lag.
         began_s, move = self._run.now_s, rng.choice(station.moves)
         if station.endless and not self._axis.moving and rng.random() < 0.15:
             yield from self._let_it_lead()

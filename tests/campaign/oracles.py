@@ -54,6 +54,7 @@ class NoJump(Oracle):
     def __init__(self, run, subject):
         super().__init__(run, subject)
         self._low = self._high = 0.0
+        self._stood = 0
 
     def check(self, now):
         samples = self.subject.samples
@@ -88,9 +89,9 @@ class NoJump(Oracle):
             way = f"{self._low:.3f} to {self._high:.3f}"
             self.fail(f"is at {now.shaft:.3f}, while its setpoint has gone from {way}")
         # Setpoints may still be on their way to the drive, until both have stood together a while.
-        then = self.subject.samples[max(0, len(self.subject.samples) - 100)]
-        stands = then.streamed == now.streamed and not self.subject.axis.moving
-        if stands and not self.is_troubled(now.t):
+        stands = before.streamed == now.streamed and not self.subject.axis.moving
+        self._stood = self._stood + 1 if stands else 0
+        if self._stood >= 100 and not self.is_troubled(now.t):
             self._low = self._high = now.streamed
 
 

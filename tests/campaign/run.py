@@ -25,14 +25,14 @@ class Result:
     line_up: str
     violation: ViolationError | None
     duration_s: float
-    troubles: list
+    troubles: list[str]
     mishaps: Counter
     excused: int
     reactions: list[Reaction]
 
     def __str__(self):
         lines = [f"seed {self.seed}, {self.line_up}, at {self.duration_s:.3f} s: {self.violation}"]
-        return "\n  after ".join([*lines, *map(str, self.troubles)])
+        return "\n  after ".join([*lines, *self.troubles])
 
 
 class Run:
@@ -80,7 +80,7 @@ class Run:
             while not self._is_over:
                 self._cycle()
         except ViolationError as error:
-            violation = error
+            violation = error.with_traceback(None)
         reactions = [each for subject in self.subjects for each in reactions_of(self, subject)]
         tally = Counter(each.kind for each in self.wire.log)
         return Result(
@@ -88,7 +88,7 @@ class Run:
             self.line_up,
             violation,
             self.now_s,
-            self.troubles,
+            [str(each) for each in self.troubles],
             tally,
             self.excused,
             reactions,

@@ -136,7 +136,7 @@ def power_stays_on(run, subject):
         (NoJump, step_in_the_setpoint, "myactuator/can", None, "has a setpoint that steps"),
         (NoJump, jump_on_enabling, "myactuator/can", None, "while its setpoint has gone"),
         (WithinLimits, wrong_scale, "myactuator/can", "storm", "beyond its soft limit"),
-        (WithinLimits, drive_ignores_its_speed, "cdios/can", None, "mm in 40 ms"),
+        (WithinLimits, drive_ignores_its_speed, "cdios/can", "storm", "mm in 40 ms"),
         (WithinLimits, rotor_is_dropped, "admotek/canopen", None, "has struck an end"),
         (NoUnexplainedStop, fault_from_nowhere, "myactuator/can", None, "has faulted"),
         (NoUnexplainedStop, move_is_abandoned, "myactuator/can", None, "has aborted"),

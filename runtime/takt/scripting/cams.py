@@ -3,12 +3,14 @@
 import re
 from collections.abc import Callable, Mapping
 from functools import lru_cache
+from itertools import chain
 from typing import Any
 
 from takt.model.cam import CamTable, PackedCam
 from takt.model.cam_file import parse_cam_points
 from takt.model.errors import Problem, RefusedError, describe
 from takt.model.source import Source
+from takt.model.values import as_number
 
 Points = tuple[tuple[float, float], ...]
 CamFile = dict[bool, PackedCam]
@@ -36,13 +38,21 @@ def located(problem: Problem, program: str, line: int) -> Problem:
 def compile_cam_file(source: Source) -> CamFile:
     points = tuple(parse_cam_points(source))
     try:
-        return {periodic: table_through(points, periodic) for periodic in (False, True)}
+        return tables_through(points)
     except RefusedError as error:
         raise source.error(1, str(error)) from None
 
 
+def tables_through(points: Points) -> CamFile:
+    return {periodic: table_through(points, periodic) for periodic in (False, True)}
+
+
 @lru_cache(maxsize=16)
 def table_through(points: Points, periodic: bool) -> PackedCam:
+    try:
+        as_number(max(chain(*points), key=abs, default=0))
+    except RefusedError as error:
+        raise RefusedError(f"a point {error}") from None
     return CamTable.through(points, periodic=periodic).packed
 
 

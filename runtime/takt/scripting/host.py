@@ -1,8 +1,8 @@
 """The program host: a process that scans the programs, and can be killed if one of them hangs."""
 
+import gc
 import math
 import os
-import pickle
 import sys
 from typing import NamedTuple
 
@@ -16,8 +16,8 @@ from takt.model.image import Layout
 from takt.scripting.cams import Cams
 from takt.scripting.confinement import confine
 from takt.scripting.lua.runtime import stripped_chunk
-from takt.scripting.program import Program
-from takt.scripting.run import HandOverReached, ProgramError, Run
+from takt.scripting.payload import unpack
+from takt.scripting.run import HandOverReached, ProgramError, Run, Task
 from takt.scripting.shared import Shared
 
 _RECURSION_LIMIT = 10_000
@@ -33,20 +33,24 @@ class Setup(NamedTuple):
 
 class _Hosted:
     def __init__(
-        self, number: int, program: Program, setup: Setup, shared: Shared, crumb: Breadcrumb
+        self, number: int, payload: bytes, setup: Setup, shared: Shared, crumb: Breadcrumb
     ) -> None:
-        self.run = Run(number, setup.layout, shared, Cams(program.cam_files))
+        self.run = Run(number, setup.layout, shared)
         self.over = False
+        self.results: list[messages.Result] = []
+        """For its next scan."""
         self._number = number
-        self._interpreter = program.interpreter(self.run, crumb, setup.timeout_ms)
-        self._life = self.run.supervise(self._interpreter.main())
+        self._breadcrumb = crumb
+        self._life = self._live(payload, setup.timeout_ms)
         self._reported = 0, ""
 
     def scan(self, scan: messages.Scan) -> list[messages.Order]:
         run = self.run
         run.begin_scan(scan.now_ns, scan.image)
         try:
-            self._interpreter.begin_scan()
+            for result in self.results:
+                run.deliver(result)
+            self.results.clear()
             next(self._life)
         except StopIteration:
             self.over = True
@@ -55,14 +59,33 @@ class _Hosted:
             self.over = True
             run.orders.append(messages.End(self._number, run.line, None, hands_over=True))
         except ProgramError as error:
-            # What the failed scan asked for is dropped: none of it should begin to happen.
-            self.over = True
-            run.orders = [messages.End(self._number, error.line, error.cause)]
+            self._fail(error.line, error.cause)
+        except Exception as error:  # It need not cost the other programs their lives.
+            self._fail(self._breadcrumb.line, f"an error in Takt itself: {error!r}")
         else:
             if (run.line, run.waiting_for) != self._reported:
                 self._reported = run.line, run.waiting_for
                 run.orders.append(messages.Progress(self._number, *self._reported))
         return run.take_log() + run.orders
+
+    def close(self) -> None:
+        self._life.close()
+        self.run.close()
+
+    def _live(self, payload: bytes, timeout_ms: float) -> Task[None]:
+        run = self.run
+        program = yield from unpack(payload, timeout_ms, run)
+        run.cams = Cams(program.cam_files)
+        interpreter = program.interpreter(run, self._breadcrumb, timeout_ms)
+        interpreter.begin_scan()
+        for _ in run.supervise(interpreter.main()):
+            yield
+            interpreter.begin_scan()
+
+    def _fail(self, line: int, cause: str) -> None:
+        """What the failed scan asked for is dropped: none of it should begin to happen."""
+        self.over = True
+        self.run.orders = [messages.End(self._number, line, cause)]
 
 
 class Host:
@@ -89,18 +112,16 @@ class Host:
     def _hear(self, news: messages.News) -> None:
         match news:
             case messages.Begin(number, payload):
-                self._breadcrumb.enter(number, 1)
-                program = pickle.loads(payload)
                 surroundings = self._setup, self._shared, self._breadcrumb
-                self._hosted[number] = _Hosted(number, program, *surroundings)
+                self._hosted[number] = _Hosted(number, payload, *surroundings)
             case messages.HandOver(number) if number in self._hosted:
                 self._hosted[number].run.has_successor = True
             case messages.Retained(changes):
                 self._shared.restore(changes)
-            case messages.Cancel(number):
-                self._hosted.pop(number, None)
+            case messages.Cancel(number) if number in self._hosted:
+                self._hosted.pop(number).close()
             case messages.Result() if news.run in self._hosted:
-                self._hosted[news.run].run.deliver(news)
+                self._hosted[news.run].results.append(news)
 
 
 def main() -> None:
@@ -110,6 +131,7 @@ def main() -> None:
     host, cycle = Host(Setup(*setup)), Channel(sock)
     for name in ("sandbox.lua", "api.lua"):
         stripped_chunk(name)
+    gc.freeze()  # Collections, which count towards a scan's time, then pass over all this.
     confine()
     cycle.send([])
     while not cycle.closed:

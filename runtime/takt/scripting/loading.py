@@ -1,6 +1,5 @@
 """From program files to requests that start them."""
 
-import pickle
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -12,6 +11,7 @@ from takt.model.source import Source, read_source
 from takt.model.values import Value
 from takt.scripting.cams import ReadBeside
 from takt.scripting.lua.compiler import compile_lua
+from takt.scripting.payload import pack
 from takt.scripting.program import Program
 from takt.scripting.yaml_compiler import compile_yaml
 
@@ -64,4 +64,4 @@ def _starts(programs: Sequence[Program], parameters: Mapping[str, Value]) -> lis
         raise InputError(
             *(Problem("--param", None, unknown("parameter", n, known)) for n in unused)
         )
-    return [Start(program.file, pickle.dumps(program)) for program in programs]
+    return [Start(program.file, pack(program)) for program in programs]

@@ -1,6 +1,7 @@
 """A program that has been checked and is ready for the host."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -26,6 +27,10 @@ class Program(ABC):
     def parameter_names(self) -> set[str]:
         """The parameters that it has a use for."""
         return set(self.parameters)
+
+    def parts(self) -> Iterable[object]:
+        """The objects of which it may have very many, each before any that holds it."""
+        return ()
 
     @abstractmethod
     def interpreter(self, run: Run, breadcrumb: Breadcrumb, timeout_ms: float) -> Interpreter:

@@ -31,6 +31,7 @@ MAX_TASKS = 256
 MAX_QUEUED_SEGMENTS = 512
 SEGMENTS_PER_MS = 2
 """Sent to the cycle, so that taking them and planning them cannot make a scan overrun."""
+CAM_POINTS_PER_SCAN = 1000
 
 _STATE_OF = {
     "move_velocity": AxisState.CONTINUOUS_MOTION,
@@ -64,7 +65,7 @@ class Handle:
     outcome: Outcome = Outcome.RUNNING
     error: str = ""
     value: Reading = None
-    on_finish: Callable[[], None] | None = None
+    on_finish: Callable[["Handle"], None] | None = None
     owner: tuple[Subject, str] | None = None
     """The axis or group whose `wait` waits for it."""
     is_passive: bool = False
@@ -72,9 +73,10 @@ class Handle:
 
 
 class Run:
-    def __init__(self, number: int, layout: Layout, shared: Shared, cams: Cams) -> None:
+    def __init__(self, number: int, layout: Layout, shared: Shared) -> None:
         self.layout = layout
         self.shared = shared
+        self.cams = Cams({})
         self.has_successor = False
         self.waiting_for = ""
         self.wake_ns: float = 0
@@ -89,7 +91,7 @@ class Run:
         self._open: dict[int, Handle] = {}
         self._unnoticed: dict[int, Handle] = {}
         self._open_of: dict[tuple[Subject, str], dict[int, Handle]] = {}
-        self._cams = cams
+        self._cam_points = 0
         self._most_credit = min(max(1.0, SEGMENTS_PER_MS * shared.cycle_ms), 128.0)
         self._segment_credit = self._most_credit
         self._outputs_owned: set[str] = set()
@@ -107,6 +109,12 @@ class Run:
         self.wake_ns = math.inf
         self._now_ns, self.image = now_ns, array("d", image)
         self.orders, self._log, self._log_length = [], [], 0
+        self._cam_points = 0
+
+    def close(self) -> None:
+        """Let go of the program's functions. They refer back here, and would keep its memory."""
+        for holder in (self._open, self._unnoticed, self._open_of, self._cyclic):
+            holder.clear()
 
     def take_log(self) -> list[messages.Order]:
         return [messages.Log(self._number, self._log)] if self._log else []
@@ -120,7 +128,7 @@ class Run:
             handle.error = f"{handle.what}: {result.error}"
             self._unnoticed[handle.number] = handle
         if handle.on_finish:
-            handle.on_finish()
+            handle.on_finish(handle)
 
     def supervise(self, main: Task[None]) -> Task[None]:
         """The whole life of the program: its steps, its on_cycle, and then its last moves."""
@@ -145,6 +153,15 @@ class Run:
 
     # Instructions.
 
+    def await_turn(self, line: int, instruction: Instruction) -> Task[None]:
+        """Before a command's arguments are read: several large cams are too much for one scan."""
+        if instruction.name == "cam_in":
+
+            def has_time() -> bool:
+                return self._cam_points < CAM_POINTS_PER_SCAN
+
+            yield from self._until(line, has_time, None, "time to work out its cam", wake_ns=0)
+
     def command(
         self, line: int, target: str, instruction: Instruction, given: Mapping[str, Any]
     ) -> Task[Handle]:
@@ -156,7 +173,8 @@ class Run:
         check_together(instruction, given)
         check_command(self.layout, instruction, target, given)
         arguments, owner = dict(given), (instruction.subject, target)
-        cam = self._cams.take_from(arguments) if instruction.name == "cam_in" else None
+        self._cam_points += len(arguments.get("points", ()))
+        cam = self.cams.take_from(arguments) if instruction.name == "cam_in" else None
         queued = self._open_of.setdefault(owner, {})
         for_group = instruction.subject is Subject.GROUP
         if for_group and instruction.starts_motion:

@@ -1,6 +1,6 @@
 """A YAML program as a tree of checked steps, and its interpreter."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,7 +8,7 @@ from takt.ipc.breadcrumb import Breadcrumb
 from takt.model.catalog import Verb
 from takt.model.errors import RefusedError, describe
 from takt.model.expression import Expression
-from takt.model.parameters import Instruction, Shape
+from takt.model.parameters import Code, Instruction, Shape
 from takt.model.values import Value, as_kind, kind_of, to_text
 from takt.scripting.program import Interpreter, Program
 from takt.scripting.run import Handle, ProgramError, Run, Task, refusal
@@ -38,8 +38,22 @@ class YamlProgram(Program):
     retained: dict[str, Value]
     """The retained variables that it uses, each with its value for when there is none yet."""
 
+    def parts(self) -> Iterable[object]:
+        return _innermost_first(self.steps)
+
     def interpreter(self, run: Run, breadcrumb: Breadcrumb, timeout_ms: float) -> Interpreter:
         return _StepInterpreter(self, run, breadcrumb, round(STEPS_PER_MS * timeout_ms))
+
+
+def _innermost_first(steps: Steps) -> Iterator[Step]:
+    for step in steps:
+        for parameter in step.instruction.parameters:
+            if parameter.kind is Code.STEPS:
+                yield from _innermost_first(step.arguments.get(parameter.name, ()))
+            elif parameter.kind is Code.BRANCHES:
+                for branch in step.arguments[parameter.name]:
+                    yield from _innermost_first(branch)
+        yield step
 
 
 class _StepInterpreter:
@@ -102,6 +116,7 @@ class _StepInterpreter:
         return "".join(to_text(self._evaluate(part)) for part in template)
 
     def _do_command(self, step: Step) -> Task[None]:
+        yield from self._run.await_turn(step.line, step.instruction)
         arguments = {name: self._value(step, name) for name in step.arguments if name != "into"}
         handles = []
         for target in step.subjects:

@@ -156,7 +156,7 @@ class _Compiler:
         return INSTRUCTIONS[name]
 
     def _check_whole(
-        self, instruction: Instruction, arguments: Mapping[str, Any], targets: tuple[str, ...]
+        self, instruction: Instruction, arguments: dict[str, Any], targets: tuple[str, ...]
     ) -> None:
         check_together(instruction, arguments)
         self._check_may_wait(instruction, arguments)
@@ -171,7 +171,11 @@ class _Compiler:
         if instruction.name == "cam_in":
             cams.check_source(arguments)
             if "points" in known:
-                cams.table_through(known["points"], known.get("periodic", False))
+                # Worked out here, like a file, they cost the host no time.
+                name = f"points {len(self._cam_files)}"
+                self._cam_files[name] = cams.tables_through(known["points"])
+                arguments["file"] = Constant(name)
+                del arguments["points"]
 
     def _request(self, instruction: Instruction, given: YamlMap, line: int) -> Step:
         for key in given.keys() - {"device"}:

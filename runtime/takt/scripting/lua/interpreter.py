@@ -59,7 +59,8 @@ class _LuaInterpreter:
         self._run = run
         self._lua = new_runtime()
         # `mark` is the only Python object in the state, and only the hook can reach it.
-        sandbox = self._lua.execute(stripped_chunk("sandbox.lua"), breadcrumb.mark, budget)
+        limits = budget, MAX_MEMORY_MIB
+        sandbox = self._lua.execute(stripped_chunk("sandbox.lua"), breadcrumb.mark, *limits)
         machine = self._table(_describe_machine(run.layout, program))
         self._api = self._lua.execute(stripped_chunk("api.lua"), sandbox, machine)
         self._resume, self._spawn = self._api[b"resume"], self._api[b"spawn"]
@@ -148,6 +149,7 @@ class _LuaInterpreter:
     def _command(
         self, line: int, target: str, instruction: Instruction, given: list[Any]
     ) -> Task[object]:
+        yield from self._run.await_turn(line, instruction)
         run, subject, arguments = self._run, instruction.subject, bind(line, instruction, given)
         assert subject
         if instruction.name == "wait":
@@ -176,7 +178,7 @@ class _LuaInterpreter:
     def _state_of(self, handle: Handle) -> Any:
         state = self._table({"number": handle.number, "done": False, "aborted": False})
 
-        def finish() -> None:
+        def finish(handle: Handle) -> None:
             if handle.outcome is Outcome.FAILED:
                 state[b"error"] = self._message(handle.line, handle.error)
             else:

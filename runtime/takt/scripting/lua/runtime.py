@@ -9,6 +9,9 @@ from typing import Any, NoReturn
 from lupa import lua54
 
 MAX_MEMORY_MIB = 32
+_RESERVE_MIB = 8
+"""Lua aborts the process if it has no room for a value that Python puts in. So the sandbox ends a
+program that comes back to Python with more than its share, and the rest stays free for those."""
 _MAX_CHUNK_NAME_LENGTH = 50  # Lua cuts longer ones.
 
 
@@ -23,7 +26,7 @@ def new_runtime() -> Any:
         register_eval=False,
         register_builtins=False,
         attribute_filter=_deny,
-        max_memory=MAX_MEMORY_MIB * 1024 * 1024,
+        max_memory=(MAX_MEMORY_MIB + _RESERVE_MIB) * 1024 * 1024,
     )
 
 

@@ -1,7 +1,7 @@
 -- What a program may use of Lua, and the budget that it runs under.
 -- This file is loaded without line information, which is how its frames are told from a program's.
 
-local mark, budget = ...
+local mark, budget, memory_mib = ...
 
 local getinfo, sethook = debug.getinfo, debug.sethook
 local create, resume, status = coroutine.create, coroutine.resume, coroutine.status
@@ -9,6 +9,8 @@ local error, next, pcall, rawget, type = error, next, pcall, rawget, type
 
 local INSTRUCTIONS_PER_UNIT = 100 -- A function call is a unit too.
 local RECURSION_DEPTH = 1000
+local MEMORY_KIB = memory_mib * 1024
+local GARBAGE_KIB = 2048 -- Or a program near its limit would have a full collection at every call.
 local OUT_OF_MEMORY = "not enough memory"
 
 local sandbox = {}
@@ -69,9 +71,16 @@ local function describe(problem)
   return "the program raised an error that is a " .. kind .. " value"
 end
 
+local function holds_too_much()
+  if collectgarbage("count") <= MEMORY_KIB + GARBAGE_KIB then return false end
+  collectgarbage()
+  return collectgarbage("count") > MEMORY_KIB
+end
+
 local function conclude(task, ok, ...)
   local thread = task.thread
   task.line = last_line
+  if not fatal and holds_too_much() then fatal = { cause = "memory", line = last_line } end
   if ok and not fatal then
     if status(thread) == "dead" then return "return", (...) and true or false end
     return "call", ...

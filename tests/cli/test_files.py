@@ -136,6 +136,17 @@ def test_a_bad_row_of_a_cam_table_is_refused_with_its_line(play, row, cause):
     assert (status, err.startswith("cam.csv:2: "), cause in err) == (2, True, True)
 
 
+@pytest.mark.parametrize("table", ["0;0\n5;1.200\n10;2,5\n", "0\t0.5\n5\t-1,200\n10\t2\n"])
+def test_thousands_in_a_cam_table_do_not_pass_for_decimals(play, table):
+    status, _, err, _ = play([("cam.csv", FILES["cam.csv"], table)])
+    assert (status, err.startswith("cam.csv:2: "), "thousands or decimals" in err) == (
+        2,
+        True,
+        True,
+    )
+    assert play([("cam.csv", FILES["cam.csv"], table.replace(",", "."))])[0] == 0
+
+
 def test_a_cam_table_is_named_and_never_a_path(play):
     status, _, err, _ = play([("p.yaml", "cam.csv", "../cam.csv")])
     assert (status, err.startswith("p.yaml:3: "), "beside the program" in err) == (2, True, True)

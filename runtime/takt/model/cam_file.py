@@ -8,6 +8,7 @@ from takt.model.source import Source
 from takt.model.values import as_number, parse_number
 
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?]|##+$)")
+_LIKE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def parse_cam_points(source: Source) -> list[tuple[float, float]]:
@@ -18,6 +19,7 @@ def parse_cam_points(source: Source) -> list[tuple[float, float]]:
         (each for each in ";\t|" if any(each in line.strip() for line in numeric)), ","
     )
     points: list[tuple[float, float]] = []
+    written: list[tuple[int, str]] = []
     for number, line in enumerate(lines, 1):
         try:
             cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter), [])]
@@ -36,9 +38,23 @@ def parse_cam_points(source: Source) -> list[tuple[float, float]]:
             points.append(_point(cells, values, points[-1][0] if points else None, delimiter))
         except RefusedError as error:
             raise source.error(number, str(error)) from None
+        written += [(number, cell) for cell in cells]
+    _check_decimal_marks(source, written)
     if len(points) < 2:
         raise source.error(1, "expected at least two rows of master position and follower position")
     return points
+
+
+def _check_decimal_marks(source: Source, cells: list[tuple[int, str]]) -> None:
+    """Beside `2,5`, a spreadsheet means thousands by `1.200`, and beside `2.5` by `1,200`."""
+    if all(any(mark in cell for _, cell in cells) for mark in ".,"):
+        for line, cell in cells:
+            if _LIKE_THOUSANDS.fullmatch(cell):
+                raise source.error(
+                    line,
+                    f"{describe(cell)} could be thousands or decimals, since the table has both "
+                    "points and commas; use one decimal mark, and no thousands separator",
+                )
 
 
 def _is_heading(cells: list[str], values: list[float | None]) -> bool:
@@ -56,7 +72,7 @@ def _point(
     for cell, value in zip(cells, values, strict=True):
         if value is None:
             raise RefusedError(f"{describe(cell)} is not a number")
-        if delimiter == "," and re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell):
+        if delimiter == "," and "," in cell and _LIKE_THOUSANDS.fullmatch(cell):
             raise RefusedError(
                 f"{describe(cell)} could be thousands or decimals; write a point or nothing"
             )

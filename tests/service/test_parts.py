@@ -2,7 +2,9 @@
 
 import asyncio
 import re
+import socket
 import threading
+import time
 from types import SimpleNamespace
 
 import jsonschema
@@ -18,6 +20,8 @@ from takt.service.checks.jobs import Diff
 from takt.service.children import shutdown_patience_s
 from takt.service.errors import ServiceError, TooManyError
 from takt.service.events import Events
+from takt.service.state import MachineState
+from takt.service.systemd import Notifier
 from tests.support import ROOT, table
 
 
@@ -105,6 +109,34 @@ def test_events_are_read_in_pages_of_those_that_are_kept():
     pages = [events.after(seen, 2) for seen in (0, 10_000, 10_004, 10_005, 10**9)]
     texts = [[line.text for line in page] for page in pages]
     assert texts == [["6", "7"], ["10001", "10002"], ["10005"], [], []]
+
+
+def test_a_stall_of_the_service_is_not_blamed_on_the_cycle(load):
+    state = MachineState(load(table()))
+
+    async def stall_and_then_listen():
+        clock = asyncio.create_task(state.keep_time())
+        state.update(SimpleNamespace(status=SimpleNamespace(image=b"")))
+        await asyncio.sleep(0)
+        time.sleep(0.6)
+        await asyncio.sleep(0.001)
+        assert state.cycles_advance
+        while state.cycles_advance:
+            await asyncio.sleep(0.01)
+        clock.cancel()
+
+    asyncio.run(asyncio.wait_for(stall_and_then_listen(), 30))
+
+
+@pytest.mark.parametrize("text", ["running Fräsen.lua", "running 切削.lua"])
+def test_systemd_gets_its_status_in_utf_8(monkeypatch, text):
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        systemd.bind("")
+        monkeypatch.setenv("NOTIFY_SOCKET", "@" + systemd.getsockname()[1:].decode())
+        notifier = Notifier()
+        notifier.status(text)
+        notifier.close()
+        assert systemd.recv(100, socket.MSG_DONTWAIT) == f"STATUS={text}".encode()
 
 
 def test_a_shutdown_has_time_for_the_ramp_and_then_for_the_power(load):

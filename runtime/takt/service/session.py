@@ -149,7 +149,7 @@ class Session:
         with starter.intending(None) as launch, options.listener.dup() as listener:
             async with serving(services, listener, options.tls), asyncio.TaskGroup() as group:
                 chores = [lasting.retainer.keep_saving(), lasting.boot.insist()]
-                chores.append(self._metrics.vitals.keep_polling(self._cycle))
+                chores += [self.state.keep_time(), self._metrics.vitals.keep_polling(self._cycle)]
                 if self._first:
                     chores.append(self._launch(starter, launch))
                 tasks = [group.create_task(chore) for chore in chores]

@@ -1,6 +1,7 @@
 """What the service knows of the machine: the cycle's latest snapshot."""
 
 import asyncio
+import math
 import time
 from array import array
 from typing import Any
@@ -13,6 +14,7 @@ from takt.service.errors import UnavailableError
 
 _STALE_S = 0.5
 """Snapshots come every 20 ms, or every cycle if that is longer."""
+_TICK_S = 0.05
 POLL_S = 0.02
 _SETTLE_S = 10.0
 
@@ -24,16 +26,25 @@ class MachineState:
         self.layout = lay_out(machine)
         self.snapshot: Snapshot | None = None
         self.image: Image = ()
-        self._updated_s = 0.0
+        self._silence_s = math.inf
         self._settled_by_s = time.monotonic() + _SETTLE_S
 
     def update(self, snapshot: Snapshot) -> None:
         self.snapshot, self.image = snapshot, array("d", snapshot.status.image)
-        self._updated_s = time.monotonic()
+        self._silence_s = 0.0
+
+    async def keep_time(self) -> None:
+        """While there is a cycle. In ticks, since a stall of this process is not the cycle's."""
+        try:
+            while True:
+                await asyncio.sleep(_TICK_S)
+                self._silence_s += _TICK_S
+        finally:
+            self._silence_s = math.inf
 
     @property
     def cycles_advance(self) -> bool:
-        return self.snapshot is not None and time.monotonic() - self._updated_s < _STALE_S
+        return self._silence_s < _STALE_S
 
     def require_cycles(self) -> None:
         if not self.cycles_advance:

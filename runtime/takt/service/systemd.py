@@ -51,7 +51,9 @@ class Notifier:
     def status(self, text: str) -> None:
         if text != self._status:
             self._status = text
-            self._notifier.notify(f"STATUS={printable(text)[:_LONGEST_STATUS]}")
+            # systemd takes only UTF-8, and sdnotify sends each character as one byte.
+            notice = f"STATUS={printable(text)[:_LONGEST_STATUS]}".encode()
+            self._notifier.notify(notice.decode("latin-1"))
 
     def stopping(self) -> None:
         self._notifier.notify("STOPPING=1")

@@ -74,6 +74,12 @@ def test_a_recording_gives_the_trace_of_the_same_run(cli, sim, flight, tmp_path)
     assert cli("recordings", "csv", flight.path, flight.path)[0] == 2
 
 
+def test_a_recording_converts_without_its_driver(cli, flight, tmp_path):
+    foreign = edited(flight, tmp_path / "f.takt", "machine.yaml", lambda _: b"driver: gone")
+    assert cli("recordings", "csv", foreign, "out.csv")[0] == 0
+    assert read_trace(tmp_path / "out.csv")["x.setpoint"][-1] == 50
+
+
 def test_show_tells_the_story(cli, flight):
     status, out, _ = cli("recordings", "show", flight.path)
     assert status == 0
@@ -91,6 +97,7 @@ def change_header(**changes):
         (*change_header(version=2), "has format 2, and this Takt reads 1"),
         (*change_header(types="qq"), "whole rows"),
         (*change_header(types="9999999999d"), "header.json is not as Takt writes it"),
+        (*change_header(trace={"z.state": "state"}), "header.json is not as Takt writes it"),
         ("header.json", lambda _: "[]", "header.json is not as Takt writes it"),
         ("rows.bin", lambda rows: rows[:-1], "whole rows"),
         ("rows.bin", lambda _: b"", "whole rows"),

@@ -91,9 +91,9 @@ def replay(
 def _fetch(daemon: Client, name: str, out: Path) -> None:
     data = daemon.download("recordings", name)
     if out.suffix.lower() == ".csv":
-        from takt.cli.recordings.local import write_trace_of
+        from takt.cli.recordings.local import write_trace
 
-        write_trace_of(name, data, out)
+        write_trace(Path(name), out, data)
     else:
         with writing(out):
             out.write_bytes(data)

@@ -1,42 +1,27 @@
 """What is done with a recording's file, with no daemon."""
 
+import csv
 import sys
-import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
+from takt.cli.outputs import writing
 from takt.drivers.registry import families
 from takt.model.errors import InputError, Problem, printable
-from takt.model.layout import lay_out
 from takt.model.machine import Machine
 from takt.model.machine_file import load_machine, parse_machine
 from takt.model.source import Source
-from takt.model.trace import TraceWriter
-from takt.simulation.flight.images import images
+from takt.simulation.flight.as_trace import trace_rows
 from takt.simulation.flight.recording import Recording, read_recording
 from takt.simulation.flight.replay import NotReplayableError, Replay, possible_starts
 
 _MOST_DIFFERENCES_SHOWN = 8
 
 
-def write_trace(file: Path, out: Path) -> None:
-    recording = read_recording(file)
-    layout = lay_out(_own_machine(recording))
-    trace = TraceWriter(out, layout)
-    try:
-        for now_ns, image in images(recording, layout):
-            trace.write(now_ns, image)
-    finally:
-        trace.close()
-    if trace.error:
-        raise InputError(trace.error)
-
-
-def write_trace_of(name: str, data: bytes, out: Path) -> None:
-    with tempfile.TemporaryDirectory(prefix="takt-") as folder:
-        file = Path(folder, Path(name).name)
-        file.write_bytes(data)
-        write_trace(file, out)
+def write_trace(file: Path, out: Path, content: bytes | None = None) -> None:
+    rows = trace_rows(read_recording(file, content))
+    with writing(out), out.open("w", encoding="utf-8", newline="") as trace:
+        csv.writer(trace, lineterminator="\n").writerows(rows)
 
 
 def replay_file(file: Path, machine_file: Path | None) -> bool:

@@ -1,5 +1,6 @@
 """A recording, and its file: a ZIP archive of JSON, text and numbers. docs/recorder.md has more."""
 
+import io
 import json
 import struct
 import zipfile
@@ -16,10 +17,13 @@ from takt.model.errors import InputError, Problem
 from takt.model.messages import Input
 
 FORMAT_VERSION = 1
+"""Every later release must read the earlier ones too. The tests hold a sample of each."""
 SUFFIX = ".takt"
 _HEADER, _MACHINE, _ROWS, _ENTRIES = "header.json", "machine.yaml", "rows.bin", "entries.jsonl"
 _LARGEST_MEMBER_BYTES = 256 * 1024 * 1024
 _ENTRY = TypeAdapter(tuple[int, Input, Any])
+
+Reading = Literal["number", "boolean", "state"]
 
 
 class Header(BaseModel):
@@ -36,6 +40,8 @@ class Header(BaseModel):
     columns: list[str]
     types: Annotated[str, Field(pattern=r"^qq[qd]*$")]
     """A letter for each column: q for a whole number, d for a double."""
+    trace: dict[str, Reading]
+    """The columns that make a trace, and how each is read."""
 
 
 @dataclass(frozen=True)
@@ -86,11 +92,11 @@ class Recording:
                         member.write(chunk)
 
 
-def read_header(path: Path) -> Header:
-    [data] = _read_members(path, _HEADER)
+def read_header(path: Path, content: bytes | None = None) -> Header:
+    [data] = _read_members(path, content, _HEADER)
     try:
         fields = json.loads(data)
-        if fields["format"] == "takt-recording" and fields["version"] != FORMAT_VERSION:
+        if fields["format"] == "takt-recording" and fields["version"] > FORMAT_VERSION:
             cause = f"has format {fields['version']}, and this Takt reads {FORMAT_VERSION}"
             raise _error(path, f"{cause}; use the release that made it")
         return Header.model_validate(fields)
@@ -98,19 +104,22 @@ def read_header(path: Path) -> Header:
         raise _error(path, f"is damaged: {_HEADER} is not as Takt writes it") from None
 
 
-def read_recording(path: Path) -> Recording:
-    header = read_header(path)
-    machine, rows, entries = _read_members(path, _MACHINE, _ROWS, _ENTRIES)
+def read_recording(path: Path, content: bytes | None = None) -> Recording:
+    """With `content`, the path only names it."""
+    header = read_header(path, content)
+    machine, rows, entries = _read_members(path, content, _MACHINE, _ROWS, _ENTRIES)
     recording = Recording(header, machine.decode(errors="replace"), [rows], [entries], str(path))
     fits = len(header.types) == len(header.columns) and header.columns[:2] == ["scan", "now_ns"]
     if not (fits and rows) or len(rows) % (8 * len(header.types)):
         raise recording.damaged(f"{_ROWS} does not hold whole rows")
+    if not header.trace.keys() <= set(header.columns):
+        raise recording.damaged(f"{_HEADER} is not as Takt writes it")
     return recording
 
 
-def _read_members(path: Path, *names: str) -> list[bytes]:
+def _read_members(path: Path, content: bytes | None, *names: str) -> list[bytes]:
     try:
-        with zipfile.ZipFile(path) as archive:
+        with zipfile.ZipFile(path if content is None else io.BytesIO(content)) as archive:
             return [_read_member(path, archive, name) for name in names]
     except OSError as error:
         raise _error(path, f"cannot be read: {error.strerror or error}") from None

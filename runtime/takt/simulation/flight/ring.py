@@ -13,6 +13,7 @@ from takt.cycle.recorder.rows import RowFormat
 from takt.model.layout import lay_out
 from takt.model.machine import Machine
 from takt.model.messages import Entry, Event, Input, Recorded, Replace, Start
+from takt.simulation.flight.as_trace import trace_columns
 from takt.simulation.flight.recording import Header, Recording
 
 KEPT_NS = 10_000_000_000
@@ -41,7 +42,8 @@ class Ring:
     def __init__(
         self, machine: Machine, machine_text: str, *, twins: bool, max_bytes: int = MAX_BYTES
     ) -> None:
-        self.format = RowFormat(machine, lay_out(machine))
+        self._layout = lay_out(machine)
+        self.format = RowFormat(machine, self._layout)
         self.now_ns = 0
         self.size_bytes = 0
         self._machine = machine
@@ -87,6 +89,7 @@ class Ring:
             moment_ns=moment_ns,
             columns=self.format.columns,
             types="".join(code * int(count or 1) for count, code in counted),
+            trace=trace_columns(self._layout),
         )
         rows, entries = [c.rows for c in self._chunks], [c.entries for c in self._chunks]
         return Recording(header, self._machine_text, rows, entries)

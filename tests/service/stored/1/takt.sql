@@ -1,0 +1,79 @@
+BEGIN TRANSACTION;
+CREATE TABLE audit (
+            id INTEGER PRIMARY KEY,
+            time TEXT NOT NULL,
+            who TEXT NOT NULL,
+            address TEXT NOT NULL,
+            action TEXT NOT NULL,
+            subject TEXT NOT NULL,
+            detail TEXT NOT NULL,
+            refusal TEXT);
+INSERT INTO "audit" VALUES(1,'2026-12-20T00:06:09.680Z','operator','127.0.0.1','upload','knife.csv','version 1, sha256 98d96f926b19',NULL);
+INSERT INTO "audit" VALUES(2,'2026-12-20T00:06:10.101Z','operator','127.0.0.1','upload','Fräsen.lua','version 1, sha256 8be4eceddf2e',NULL);
+INSERT INTO "audit" VALUES(3,'2026-12-20T00:06:10.487Z','anna','127.0.0.1','upload','Fräsen.lua','version 2, sha256 f57ed9e21cbd',NULL);
+INSERT INTO "audit" VALUES(4,'2026-12-20T00:06:10.849Z','operator','127.0.0.1','rollback','Fräsen.lua','version 3, a copy of version 1',NULL);
+INSERT INTO "audit" VALUES(5,'2026-12-20T00:06:10.854Z','operator','127.0.0.1','upload','old.lua','version 1, sha256 2223512f4d62',NULL);
+INSERT INTO "audit" VALUES(6,'2026-12-20T00:06:11.155Z','operator','127.0.0.1','delete','old.lua','',NULL);
+INSERT INTO "audit" VALUES(7,'2026-12-20T00:06:11.160Z','operator','127.0.0.1','upload','boot.yaml','version 1, sha256 af3ef7a47f50',NULL);
+INSERT INTO "audit" VALUES(8,'2026-12-20T00:06:11.540Z','operator','127.0.0.1','boot_on','boot.yaml','parameters={"by": 2}',NULL);
+INSERT INTO "audit" VALUES(9,'2026-12-20T00:06:11.927Z','operator','127.0.0.1','upload','wait.lua','version 1, sha256 286c829b9c4b',NULL);
+INSERT INTO "audit" VALUES(10,'2026-12-20T00:06:12.290Z','operator','127.0.0.1','upload','cut.lua','version 1, sha256 f6dc4fe24a5c',NULL);
+INSERT INTO "audit" VALUES(11,'2026-12-20T00:06:12.666Z','dashboard','127.0.0.1','hold','','','the token ''dashboard'' may only view');
+INSERT INTO "audit" VALUES(12,'2026-12-20T00:06:12.671Z','operator','127.0.0.1','retained_set','shift','value="sp\u00e4t"',NULL);
+INSERT INTO "audit" VALUES(13,'2026-12-20T00:06:12.687Z','operator','127.0.0.1','start','wait.lua','version 1',NULL);
+INSERT INTO "audit" VALUES(14,'2026-12-20T00:06:12.703Z','operator','127.0.0.1','replace','wait.lua','version 1',NULL);
+INSERT INTO "audit" VALUES(15,'2026-12-20T00:06:12.727Z','operator','127.0.0.1','stop_program','wait.lua','',NULL);
+INSERT INTO "audit" VALUES(16,'2026-12-20T00:06:12.744Z','operator','127.0.0.1','hold','','',NULL);
+INSERT INTO "audit" VALUES(17,'2026-12-20T00:06:12.761Z','operator','127.0.0.1','resume','','',NULL);
+INSERT INTO "audit" VALUES(18,'2026-12-20T00:06:12.781Z','operator','127.0.0.1','override','','factor=1.0',NULL);
+INSERT INTO "audit" VALUES(19,'2026-12-20T00:06:12.801Z','operator','127.0.0.1','axis_enable','x','',NULL);
+INSERT INTO "audit" VALUES(20,'2026-12-20T00:06:12.859Z','operator','127.0.0.1','device_write','motor speed_kp','value=0.5',NULL);
+INSERT INTO "audit" VALUES(21,'2026-12-20T00:06:12.901Z','operator','127.0.0.1','start','cut.lua','version 1',NULL);
+CREATE TABLE flags (name TEXT PRIMARY KEY);
+CREATE TABLE programs (
+            name TEXT PRIMARY KEY,
+            last_version INTEGER NOT NULL,
+            deleted INTEGER NOT NULL DEFAULT 0,
+            boot TEXT);
+INSERT INTO "programs" VALUES('knife.csv',1,0,NULL);
+INSERT INTO "programs" VALUES('Fräsen.lua',3,0,NULL);
+INSERT INTO "programs" VALUES('old.lua',1,1,NULL);
+INSERT INTO "programs" VALUES('boot.yaml',1,0,'{"machine": "sample", "twins": true, "parameters": {"by": 2}}');
+INSERT INTO "programs" VALUES('wait.lua',1,0,NULL);
+INSERT INTO "programs" VALUES('cut.lua',1,0,NULL);
+CREATE TABLE retained (name TEXT PRIMARY KEY, value TEXT NOT NULL);
+INSERT INTO "retained" VALUES('shift','"sp\u00e4t"');
+INSERT INTO "retained" VALUES('ready','true');
+INSERT INTO "retained" VALUES('offset','0.1');
+INSERT INTO "retained" VALUES('parts','41');
+CREATE TABLE tokens (
+            sha256 TEXT PRIMARY KEY,
+            name TEXT NOT NULL,
+            role TEXT NOT NULL,
+            created TEXT NOT NULL,
+            revoked TEXT);
+INSERT INTO "tokens" VALUES('05304780c349fde367ab8650160182caead5627db9db224b0722c5ef5ed754c7','anna','operator','2026-12-20T00:06:07.632Z',NULL);
+INSERT INTO "tokens" VALUES('b8bb3d8c76fe1b57d3b7512431042bf62113ea0dcc6dc4bbdaf04ed57d5fbb5a','dashboard','viewer','2026-12-20T00:06:07.634Z',NULL);
+INSERT INTO "tokens" VALUES('42ebf2c3f962ed15a00c4458cd6350733015e684284187ae61038f26ca2bc8ef','gone','operator','2026-12-20T00:06:07.635Z','2026-12-20T00:06:07.637Z');
+INSERT INTO "tokens" VALUES('3771b1c4c7cb5c6644bc4a2314c78da6eeefe1665214d7bb8f694d29bce4b858','operator','operator','2026-12-20T00:06:08.798Z',NULL);
+CREATE TABLE versions (
+            name TEXT NOT NULL REFERENCES programs ON DELETE CASCADE,
+            version INTEGER NOT NULL,
+            author TEXT NOT NULL,
+            time TEXT NOT NULL,
+            sha256 TEXT NOT NULL,
+            size INTEGER NOT NULL,
+            restores INTEGER,
+            content BLOB NOT NULL,
+            PRIMARY KEY (name, version));
+INSERT INTO "versions" VALUES('knife.csv',1,'operator','2026-12-20T00:06:10.025Z','98d96f926b1965a1224d3fa993b1e2e3fba58f8a7a5d798c425ff3766d27eed2',18,NULL,X'783B790D0A303B300D0A31303B322C350D0A');
+INSERT INTO "versions" VALUES('Fräsen.lua',1,'operator','2026-12-20T00:06:10.482Z','8be4eceddf2ea5e1388fae76c0a9e849510f328bc2fd187d0b96892020aa2648',14,NULL,X'6C6F6728274772F6DF6527290D0A');
+INSERT INTO "versions" VALUES('Fräsen.lua',2,'anna','2026-12-20T00:06:10.845Z','f57ed9e21cbd542e63f78760efc632996b5751f0e9afcb17df33de52c32560f6',26,NULL,X'FFFE6C006F006700280027004D006100DF00270029000D000A00');
+INSERT INTO "versions" VALUES('Fräsen.lua',3,'operator','2026-12-20T00:06:10.850Z','8be4eceddf2ea5e1388fae76c0a9e849510f328bc2fd187d0b96892020aa2648',14,1,X'6C6F6728274772F6DF6527290D0A');
+INSERT INTO "versions" VALUES('old.lua',1,'operator','2026-12-20T00:06:11.150Z','2223512f4d6220d2a24348fb359b6ba5da7cb84cf2da79d30a0c07bb9e141cf0',9,NULL,X'736C6565702831290A');
+INSERT INTO "versions" VALUES('boot.yaml',1,'operator','2026-12-20T00:06:11.534Z','af3ef7a47f50b8d5fab21c37db2381035174c8351e7c60d8f851e50f181297ce',92,NULL,X'76657273696F6E3A20310A706172616D733A207B62793A20317D0A72657461696E3A207B70617274733A20307D0A73746570733A0A20202D206C6F673A20226E657874206973207B72657461696E2E7061727473202B2062797D220A');
+INSERT INTO "versions" VALUES('wait.lua',1,'operator','2026-12-20T00:06:12.286Z','286c829b9c4b5857874cb113b4789d8656b6830f60e4298963ed5f2ef3b986da',11,NULL,X'736C65657028313030290A');
+INSERT INTO "versions" VALUES('cut.lua',1,'operator','2026-12-20T00:06:12.662Z','f6dc4fe24a5c90f13c7e81593bb7f9571243d1a02d45b2a359cebb09dcf952c2',301,NULL,X'617869732E783A656E61626C6528293B20617869732E793A656E61626C6528293B206F75747075742E636C616D70203D20747275650A6C6F67286465766963652E6D6F746F723A72656164282274656D70657261747572652229290A72657461696E2E70617274732C2072657461696E2E6F66667365742C2072657461696E2E7265616479203D2034312C20302E312C20747275653B20636F756E742822706172747322290A617869732E793A63616D5F696E28617869732E782C207B66696C65203D20226B6E6966652E637376227D293B20617869732E783A6D6F76655F746F283130293B20617869732E793A63616D5F6F757428290A67726F75702E78793A6D6F76655F746F287B78203D2031322E352C2079203D202D337D290A6572726F7228226A616D6D656422290A');
+CREATE UNIQUE INDEX valid_tokens ON tokens (name) WHERE revoked IS NULL;
+COMMIT;
+PRAGMA user_version = 1;

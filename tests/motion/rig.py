@@ -12,6 +12,7 @@ from takt.motion.mover import Drive
 from tests.support import peak
 
 LIMITS = {"min": -200, "max": 200, "velocity": 100, "acceleration": 1000, "jerk": 10000}
+TRAPEZOID = {"limits": {"velocity": 100, "acceleration": 1000}}
 SEEDS = range(int(os.environ.get("TAKT_SEEDS", 20)))
 """For the property tests. Ask for more to search further."""
 

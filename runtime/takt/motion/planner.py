@@ -13,6 +13,8 @@ from takt.model.limits import Dynamics
 from takt.motion.profile import Piece, Profile, State
 
 _ROUNDING = 1e-9
+_NO_DISTANCE = 1e-30
+"""Powers of much less would underflow."""
 
 
 def plan_stop(start: State, dynamics: Dynamics) -> Profile:
@@ -32,7 +34,7 @@ def plan_move(start: State, target: float, dynamics: Dynamics) -> Profile | None
     from_rest = not (start.velocity or start.acceleration)
     to_stop, stops_at = ([], start.position) if from_rest else ramp(start, 0.0, dynamics)
     beyond_stop = target - stops_at
-    if abs(beyond_stop) <= 8 * math.ulp(max(abs(target), abs(start.position))):
+    if abs(beyond_stop) <= max(_NO_DISTANCE, 8 * math.ulp(max(abs(target), abs(start.position)))):
         return Profile(to_stop, target)
 
     speed_up, cruise, slow_down = _phases(

@@ -34,6 +34,7 @@ class HostPort:
         self._waited_ns = 0
 
     def collect(self) -> list[Order]:
+        backlog = self._channel.backlog
         self._channel.flush()
         try:
             replies = self._channel.receive()
@@ -47,7 +48,7 @@ class HostPort:
             return orders
         if self._channel.closed:
             raise self._lost("the program host died")
-        if self.scan_is_out:
+        if self.scan_is_out and self._channel.backlog == backlog:  # Or it is taking a program.
             # Counted in scans: a stall of the whole computer is not the program's doing.
             self._waited_ns += self._cycle_ns
             if self._waited_ns >= self._timeout_ns:

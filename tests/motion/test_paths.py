@@ -7,10 +7,8 @@ from itertools import accumulate, pairwise
 import pytest
 
 from takt.model.errors import RefusedError
-from tests.motion.rig import LIMITS, Table
+from tests.motion.rig import LIMITS, TRAPEZOID, Table
 from tests.support import ROOT, peak
-
-TRAPEZOID = {"limits": {"velocity": 100, "acceleration": 1000}}
 
 
 def speeds(table):
@@ -123,12 +121,37 @@ def test_an_interlock_of_one_axis_stops_the_path_on_the_path_as_the_weakest_allo
     assert job.outcome == "aborted"
 
 
-def test_an_axis_belongs_to_the_path_or_to_its_own_move():
+def test_a_path_takes_over_from_single_moves_where_they_halt():
+    table = Table({"x": {}, "y": {}})
+    table.do(table.command("x", "move_velocity", velocity=100))
+    own, began_at = table.command("y", "move_to", position=5), table.axes["x"].setpoint
+    # The halt takes 0.2 s and 10 mm, and the line of 100 mm takes 1.2 s.
+    assert table.do(table.group("move_to", [began_at - 90, 0])) == 1400
+    assert max(table.setpoints["x"]) == pytest.approx(began_at + 10)
+    assert (own.outcome, set(table.setpoints["y"])) == ("aborted", {0})
+    table.assert_limits()
+
+
+@pytest.mark.parametrize("after_ms", [0, 100, 199, 200, 201])
+def test_a_stop_during_that_halt_ends_the_path_too(after_ms):
+    table = Table({"x": {"stop_deceleration": 2000}, "y": {}})
+    table.do(table.command("x", "move_velocity", velocity=100))
+    job = table.group("move_to", [0, 50])
+    table.run(after_ms)
+    here, speed = table.axes["x"].setpoint, table.axes["x"].velocity
+    table.axes["y"].quick_stop()
+    table.rest()
+    assert table.points[-1] == pytest.approx((here + speed**2 / 4000, 0), abs=1e-4)
+    assert job.outcome == "aborted"
+    table.assert_limits(quick_stops=True)
+
+
+def test_an_axis_belongs_to_the_path_or_to_its_coupling():
     table = Table({"x": {}, "y": {"limits": LIMITS}})
-    job = table.command("y", "move_to", position=5)
+    table.do(table.command("y", "gear_in", master="x", ratio=1))
     with pytest.raises(RefusedError, match="axis y: it is busy"):
         table.group("line_to", [1, 1])
-    table.do(job)
+    table.do(table.command("y", "gear_out"))
     table.group("line_to", [1, 1])
     with pytest.raises(RefusedError, match="on a group's path"):
         table.command("x", "move_to", position=5)

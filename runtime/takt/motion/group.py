@@ -12,6 +12,7 @@ from takt.motion.budget import Slopes, parameter_ceiling
 from takt.motion.moves import Moves
 from takt.motion.path.geometry import Arc, Curve, Line, Point
 from takt.motion.path.path import Path
+from takt.motion.path.run_out import plan_run_out
 from takt.motion.path.segment import Segment
 from takt.motion.planner import plan_move
 from takt.motion.profile import State
@@ -83,7 +84,7 @@ class Group:
         def watch(job: Job) -> None:
             if not self._held:
                 job.abort()
-            elif self._path is None or self._path.pace.at_rest:
+            elif self._path is None or self._path.at_rest:
                 job.finish()
 
         return self._await(watch)
@@ -117,14 +118,17 @@ class Group:
     def _ends(self, position: Positions) -> tuple[Point, Point]:
         if self._path and self._path.stopping:
             raise RefusedError("it is stopping; wait until it is at rest")
+        rests = []
         for name, axis in self.axes.items():
             try:
                 axis.require_movable(absolute=True, on_path=self._path is not None)
-                if axis.activity and self._path is None:
+                if axis.activity and self.is_led:
                     raise RefusedError("it is busy; wait for it or halt it first")
+                if self._path is None:
+                    rests.append(plan_run_out(axis).end)
             except RefusedError as error:
                 raise RefusedError(f"axis {name}: {error}") from None
-        start = self._path.end if self._path else [axis.setpoint for axis in self.axes.values()]
+        start = self._path.end if self._path else rests
         return start, [
             axis.locate(position[name], here) if name in position else here
             for (name, axis), here in zip(self.axes.items(), start, strict=True)

@@ -11,6 +11,7 @@ from takt.motion.core import AxisCore
 from takt.motion.path.geometry import Point
 from takt.motion.path.lookahead import Lookahead
 from takt.motion.path.pace import Pace
+from takt.motion.path.run_out import RunOut
 from takt.motion.path.segment import Segment
 from takt.motion.profile import State
 
@@ -24,7 +25,9 @@ _PATIENCE_S = 0.01
 class Path:
     def __init__(self, axes: Sequence[AxisCore]) -> None:
         self.axes = axes
-        self.end: Point = [axis.setpoint for axis in axes]
+        run_out = RunOut(axes)
+        self._run_out = None if run_out.is_over else run_out
+        self.end: Point = run_out.ends
         self.states = [State(position) for position in self.end]
         self.stopping = False
         self.over = False
@@ -50,6 +53,10 @@ class Path:
         return bool(self._arriving)
 
     @property
+    def at_rest(self) -> bool:
+        return self._run_out is None and self.pace.at_rest
+
+    @property
     def outer_jobs(self) -> list[Job]:
         """The first and the last, which hear of a fault. The others are dropped bit by bit."""
         if self.stopping:
@@ -68,6 +75,8 @@ class Path:
             self._dropped += self._lookahead.unfinished()
             self._dropped += (segment for segment, _ in self._arrivals)
             self._arrivals.clear()
+        if self._run_out and quick and not self._quick:
+            self._run_out.brake()
         self.stopping, self._quick = True, self._quick or quick
 
     def step(self, override: float) -> None:
@@ -78,6 +87,12 @@ class Path:
             self._take_arrivals()
         held = any(axis.is_held for axis in self.axes)
         pace.steer(0.0 if self.stopping else override, brake=self._quick or held)
+        if run_out := self._run_out:
+            self.states = run_out.step(self._period_s)
+            self.over = run_out.is_over and self.stopping and not self._dropped
+            if run_out.is_over and not self.stopping:
+                self._run_out = None
+            return
         pace.step(self._period_s)
         self._move_to(*pace.state)
 

@@ -368,3 +368,16 @@ def test_setpoints_that_the_board_has_missed_are_not_made_up(build, protocol, is
     rig.until(lambda: not rig.board.busy)
     assert max(visited) < held_at + 0.15
     assert (rig.board.drops, rig.twin.strikes) == (0, 0)
+
+
+def test_a_start_that_can_delivers_twice_fails_no_macro(build):
+    rig = build("canopen").enabled()
+    receive = rig.twin.receive
+
+    def doubled(frame, now_ns):
+        for _ in range(2 if frame.data[:4] == b"\x2f\x00\x60\x00" else 1):
+            receive(frame, now_ns)
+
+    rig.twin.receive = doubled
+    rig.call("run_macro", name="out_and_back")
+    rig.assert_unharmed()

@@ -134,8 +134,7 @@ class CanopenPort(MappedPort):
         for name in self.inputs_in_use:
             self._note_channel(name, (yield from self._read_raw(name)))
         self._is_mapped = True
-        polled = [name for name in self.inputs_in_use if name not in ("position", *_INPUTS)]
-        self._polling = self._poll(polled)
+        self._polling = self._poll()
         self._node.command(Nmt.START)
 
     def identify(self) -> Steps[None]:
@@ -177,15 +176,16 @@ class CanopenPort(MappedPort):
         ):
             yield from pdo.configure(self._sdo)
 
-    def _poll(self, names: Sequence[str]) -> Steps[None]:
+    def _poll(self) -> Steps[None]:
+        names = [name for name in self.inputs_in_use if name not in ("position", *_INPUTS)]
         try:
             for name in itertools.cycle(names or [None]):
+                yield from self._node.talk.pause(CANOPEN_CHANNEL_PERIOD_NS)
                 if name:
                     self._note_channel(name, (yield from self._read_raw(name)))
                 elif self.setpoint is not None:
                     # A PDO is not confirmed, and a board that hears nothing goes on reporting.
                     yield from _checked(self._sdo.read_int(_STATUS))
-                yield from self._node.talk.pause(CANOPEN_CHANNEL_PERIOD_NS)
         except BoardError as error:
             self.trouble = str(error)
 
@@ -198,6 +198,9 @@ class CanopenPort(MappedPort):
     def _trigger_once(self, action: Action | None) -> Steps[bool]:
         if action is Action.RESET_ERRORS:
             self._verdict = errors.NONE
+        if action is Action.STOP and self._polling:
+            self._polling.close()  # A stop does not wait for its turn behind a reading.
+            self._polling = self._poll()
         try:
             yield from _checked(self._sdo.write(Entry(_TRIGGERS[action], 0, Type.U8), 1, tries=1))
         except SilenceError:

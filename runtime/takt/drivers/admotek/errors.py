@@ -3,6 +3,7 @@
 NONE = 0x0000
 ENCODER_NOT_INITIALIZED = 0x7006
 NO_MACRO = 0xFF03
+BUSY = 0xFF0F
 MACRO_STOPPED = 0xFF11
 UNKNOWN_COMMAND = 0xFF13
 GARBLED = (UNKNOWN_COMMAND, 0xFF14, 0xFF16)
@@ -37,7 +38,7 @@ _NOTICES = {
     NONE: "no error",
     ENCODER_NOT_INITIALIZED: "that its encoder is not initialised",
     NO_MACRO: "that it has no such macro",
-    0xFF0F: "that it is busy with a macro",
+    BUSY: "that it is busy with a macro",
     0xFF10: "a repeat count of 0",
     MACRO_STOPPED: "that the macro was stopped",
     UNKNOWN_COMMAND: "an unknown command",

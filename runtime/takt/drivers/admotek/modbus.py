@@ -19,7 +19,7 @@ BUSY = 1
 STATUS_ERRORS = {
     0: errors.NONE, BUSY: errors.NONE, 2: 0x2001, 3: 0x7002, 4: 0xFF03, 5: 0x7004, 6: 0x5005,
     7: 0x7006, 8: 0x7007, 9: 0xFF08, 10: 0xFF09, 11: 0x400A, 12: 0x400B, 13: 0x600C, 14: 0x600D,
-    15: errors.HARD_FAULT, 16: 0xFF0F, 17: 0xFF10, 18: 0xFF11, 19: 0xFF12,
+    15: errors.HARD_FAULT, 16: errors.BUSY, 17: 0xFF10, 18: 0xFF11, 19: 0xFF12,
 }
 # fmt: on
 """The error code that each value of the status register stands for."""

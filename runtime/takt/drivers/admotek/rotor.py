@@ -251,7 +251,8 @@ class Rotor:
                 raise
         if seeks_index and (yield from self._lacks_index()) and not has_begun:
             raise BoardError(_UNCONFIRMED)
-        if port.error:
+        was_told_twice = has_begun and port.error == errors.BUSY
+        if port.error and not was_told_twice:
             raise BoardError(errors.report(port.error))
         if not has_begun and not seeks_index:
             raise BoardError(_UNCONFIRMED)

@@ -20,6 +20,7 @@ FOR_EVER = CRUISE + "sleep(1e6)"
 
 def cruising(running):
     eventually(lambda: running.axis()["velocity"] == 10)
+    eventually(lambda: running.status()["programs"][-1]["line"] == 2)
     return running
 
 
@@ -174,7 +175,8 @@ def test_a_stall_beyond_the_tolerance_ends_in_a_controlled_stop(daemon):
     time.sleep(1.2)
     for pid in reversed(both):
         os.kill(pid, signal.SIGCONT)
-    assert (running.wait(), "p.lua:2: the cycle has not been on time" in running.log) == (1, True)
+    assert running.wait() == 1
+    assert "p.lua:2: the cycle has not been on time" in running.log
     assert "the cycle process" not in running.log
 
 

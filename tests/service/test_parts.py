@@ -10,7 +10,16 @@ from types import SimpleNamespace
 import jsonschema
 import pytest
 
-from takt.model.messages import Event, Sample, Severity
+from takt.cycle.engine import Engine
+from takt.model.messages import (
+    ENDED_RUNS_KEPT,
+    Event,
+    Outcome,
+    RunStatus,
+    Sample,
+    Severity,
+    Snapshot,
+)
 from takt.model.source import Source
 from takt.service import output
 from takt.service.api.access import RateLimit
@@ -116,7 +125,7 @@ def test_a_stall_of_the_service_is_not_blamed_on_the_cycle(load):
 
     async def stall_and_then_listen():
         clock = asyncio.create_task(state.keep_time())
-        state.update(SimpleNamespace(status=SimpleNamespace(image=b"")))
+        state.update(Snapshot(Engine(state.machine, {}).status(), 0, 0, 0, 0, None, None))
         await asyncio.sleep(0)
         time.sleep(0.6)
         await asyncio.sleep(0.001)
@@ -152,3 +161,14 @@ def test_a_bad_address_is_refused_before_anything_is_sent(cli, monkeypatch, url)
     monkeypatch.setenv("TAKT_TOKEN", "takt1_x")
     status, _, err = cli("stop")
     assert (status, err.startswith(("--url: expected", "TAKT_URL: is empty"))) == (2, True)
+
+
+def test_the_latest_runs_are_remembered_though_each_is_reported_once(load):
+    state = MachineState(load(table()))
+    status = Engine(state.machine, {}).status()
+    for number in range(1, 101):
+        ended = RunStatus("p.lua", 1, Outcome.DONE, "", number)
+        runs = [ended, RunStatus("p.lua", 1, Outcome.RUNNING, "", number + 1)]
+        state.update(Snapshot(status._replace(runs=runs), 0, 0, 0, 0, None, None))
+    assert [run.number for run in state.runs] == list(range(101 - ENDED_RUNS_KEPT, 102))
+    assert [run.number for run in state.running] == [101]

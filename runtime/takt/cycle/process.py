@@ -67,6 +67,7 @@ class _Loop:
         self._outbox: list[object] = []
         self._report_due_ns = 0
         self._meters_due_ns = 0
+        self._told_runs: set[int] = set()
         self._tracing = False
         self._stop_asked = False
         self._stopping = False
@@ -111,16 +112,17 @@ class _Loop:
 
         if self._tracing:
             self._outbox.append(Sample(now_ns, engine.packed_image()))
-        if now_ns >= self._meters_due_ns:
-            self._meters_due_ns = now_ns + _METER_PERIOD_NS
-            self._outbox.append(engine.meters.read(now_ns))
         if now_ns >= self._report_due_ns:
             self._report_due_ns = now_ns + _REPORT_PERIOD_NS
             if engine.runs.host is None:
                 self._take_new_host()
             self._report()
-        else:
-            self._service.flush()
+            if engine.machine.cycle_ns < _REPORT_PERIOD_NS:
+                return  # The meters can wait for a scan that has less to do.
+        self._service.flush()
+        if now_ns >= self._meters_due_ns:
+            self._meters_due_ns = now_ns + _METER_PERIOD_NS
+            self._outbox.append(engine.meters.read(now_ns))
 
     def _serve(self, request: Request) -> None:
         match request:
@@ -173,9 +175,10 @@ class _Loop:
             os.close(fds[1])
 
     def _report(self) -> None:
-        clock = self._clock
+        clock, status = self._clock, self._engine.status()
+        untold = [run for run in status.runs if run.number not in self._told_runs]
         snapshot = Snapshot(
-            self._engine.status(),
+            status._replace(runs=untold),
             clock.cycles,
             clock.overruns,
             clock.skipped,
@@ -192,6 +195,8 @@ class _Loop:
         if self._service.dropped != dropped:
             for lost in changes:
                 memory.retain(lost.changes)
+        elif any(run.outcome is not Outcome.RUNNING for run in untold):
+            self._told_runs = {r.number for r in status.runs if r.outcome is not Outcome.RUNNING}
         self._outbox.clear()
 
 

@@ -21,8 +21,6 @@ from takt.model.values import Value
 from takt.motion.activity import Activity
 from takt.motion.core import Alarm
 
-_ENDED_RUNS_KEPT = 64
-
 
 @dataclass(eq=False)
 class _Run:
@@ -75,7 +73,7 @@ class Runs:
         self._journal = journal
         self._started = 0
         self._running: dict[int, _Run] = {}
-        self._ended: deque[RunStatus] = deque(maxlen=_ENDED_RUNS_KEPT)
+        self._ended: deque[RunStatus] = deque(maxlen=messages.ENDED_RUNS_KEPT)
 
     @property
     def any_running(self) -> bool:

@@ -286,6 +286,9 @@ class Metered(NamedTuple):
     links: Mapping[str, Traffic]
 
 
+ENDED_RUNS_KEPT = 64
+
+
 class RunStatus(NamedTuple):
     file: str
     line: int
@@ -340,6 +343,7 @@ BUCKETS_NS = (*(step * 10**power for power in range(3, 8) for step in (1, 2, 5))
 
 class Snapshot(NamedTuple):
     status: Status
+    """It has each run that has ended only once, since pickling them all would take too long."""
     cycles: int
     overruns: int
     skipped_cycles: int

@@ -186,11 +186,11 @@ class Session:
                 case messages.Answer():
                     self._cycle.take(message)
                 case Snapshot():
-                    self.state.update(message)
+                    status = self.state.update(message)
                     if self._lasting.notifier.alive() and not self.stopping:
                         self._show_status()
                     if not self.stopping:
-                        self._supervise(message.status)
+                        self._supervise(status)
         if self._trace:
             self._trace.add(samples)
         self._metrics.take(report)

@@ -9,7 +9,7 @@ from typing import Any
 from takt.model.image import Image
 from takt.model.layout import lay_out
 from takt.model.machine import Machine
-from takt.model.messages import Outcome, RunStatus, Snapshot
+from takt.model.messages import ENDED_RUNS_KEPT, Outcome, RunStatus, Snapshot, Status
 from takt.service.errors import UnavailableError
 
 _STALE_S = 0.5
@@ -26,12 +26,21 @@ class MachineState:
         self.layout = lay_out(machine)
         self.snapshot: Snapshot | None = None
         self.image: Image = ()
+        self._ended: dict[int, RunStatus] = {}
         self._silence_s = math.inf
         self._settled_by_s = time.monotonic() + _SETTLE_S
 
-    def update(self, snapshot: Snapshot) -> None:
-        self.snapshot, self.image = snapshot, array("d", snapshot.status.image)
+    def update(self, snapshot: Snapshot) -> Status:
+        """Returns the status with the runs that have ended before."""
+        status, ended = snapshot.status, self._ended
+        ended |= {run.number: run for run in status.runs if run.outcome is not Outcome.RUNNING}
+        while len(ended) > ENDED_RUNS_KEPT:
+            del ended[next(iter(ended))]
+        runs = [*ended.values(), *(run for run in status.runs if run.outcome is Outcome.RUNNING)]
+        self.snapshot = snapshot._replace(status=status._replace(runs=runs))
+        self.image = array("d", status.image)
         self._silence_s = 0.0
+        return self.snapshot.status
 
     async def keep_time(self) -> None:
         """While there is a cycle. In ticks, since a stall of this process is not the cycle's."""

@@ -1,5 +1,6 @@
 """The commands and their arguments. Each imports its work late, so that --help is quick."""
 
+import gc
 import io
 import sys
 from pathlib import Path
@@ -173,8 +174,12 @@ deploy_commands.register(app)
 remote.register(app)
 recordings.register(app)
 
+_COLLECT_AFTER_OBJECTS = 20_000
+"""With the usual 700, much of the time to start would go into collections."""
+
 
 def main() -> None:
+    gc.set_threshold(_COLLECT_AFTER_OBJECTS)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A locale may lack µ or a user's word.
     try:

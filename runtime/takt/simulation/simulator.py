@@ -8,6 +8,7 @@ from takt.cycle.engine import Engine
 from takt.drivers.virtual import VirtualDriver
 from takt.ipc.breadcrumb import Breadcrumb
 from takt.ipc.channel import Channel
+from takt.ipc.tandem import Tandem
 from takt.model.image import Image
 from takt.model.machine import Machine
 from takt.model.messages import Event, Override, Start
@@ -47,12 +48,14 @@ class Simulator:
 
     def __enter__(self) -> Self:
         self._host = HostProcess(self._machine)
+        self._tandem = Tandem(self._host.process.pid)
         self._channel = Channel(self._host.socket)
         self._channel.wait(_HOST_START_S)
         self.engine.attach_host(self._channel, Breadcrumb(self._host.breadcrumb_fd))
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._tandem.part()
         self._host.end()
 
     def run(
@@ -112,7 +115,9 @@ class Simulator:
         if port is None or not port.scan_is_out or self._host_hangs:
             return
         patience_s = max(_LEAST_PATIENCE_S, self._machine.program_timeout_ns / 1e9)
-        if not self._channel.wait(patience_s):
+        with self._tandem.partners_turn():
+            has_answered = self._channel.wait(patience_s)
+        if not has_answered:
             # Frozen, it can never answer, and the cycle times out just as it would in real time.
             self._host.process.send_signal(signal.SIGSTOP)
             self._host_hangs = True

@@ -13,6 +13,7 @@ from takt.cycle import realtime
 from takt.cycle.clock import Clock
 from takt.cycle.engine import Engine
 from takt.cycle.recorder.recorder import Recorder
+from takt.cycle.reporter import Reporter
 from takt.cycle.stopwatch import Stopwatch
 from takt.ipc.breadcrumb import Breadcrumb
 from takt.ipc.channel import Channel
@@ -30,15 +31,10 @@ from takt.model.messages import (
     Request,
     Sample,
     Severity,
-    Snapshot,
     Start,
 )
 from takt.model.values import Value
 
-_REPORT_PERIOD_NS = 20_000_000
-_METER_PERIOD_NS = 100_000_000
-_RECORD_BELOW_BACKLOG_BYTES = 1024 * 1024
-"""A service that lags gets a gap in its recording, which leaves room for what matters more."""
 _LINGER_NS = 50_000_000
 """Scanning goes on this long after the last drive is off, so that a lost frame is sent again."""
 _FAREWELL_S = 2.0
@@ -64,10 +60,7 @@ class _Loop:
         self._tolerance_ns = round(engine.machine.realtime.overrun_tolerance_ms * NS_PER_MS)
         self._clock = Clock(engine.machine.cycle_ns, spin_ns=1000 * engine.machine.realtime.spin_us)
         self._stopwatch = Stopwatch.if_asked_for(engine)
-        self._outbox: list[object] = []
-        self._report_due_ns = 0
-        self._meters_due_ns = 0
-        self._told_runs: set[int] = set()
+        self._reporter = Reporter(engine, self._clock, recorder, service)
         self._tracing = False
         self._stop_asked = False
         self._stopping = False
@@ -86,15 +79,15 @@ class _Loop:
             realtime.collect_garbage(in_slack=2 * clock.slack_ns() > engine.machine.cycle_ns)
             if self._stopping and engine.is_off:
                 off_ns += engine.machine.cycle_ns
-        self._outbox.append(Farewell())
-        self._report()
+        self._reporter.outbox.append(Farewell())
+        self._reporter.report_now()
         self._service.drain(_FAREWELL_S)
 
     def report_crash(self, error: Exception) -> None:
         """Hand over the scan that failed, without waiting and without asking the engine."""
         self._recorder.end_row(self._engine.journal.now_ns)
         self._engine.journal.add(Severity.ERROR, _crash_report(error))
-        self._service.send([self._recorder.take(), *self._engine.journal.take()])
+        self._reporter.report_without_status()
         if self._service.closed:
             traceback.print_exception(error)
 
@@ -111,18 +104,9 @@ class _Loop:
         engine.act(now_ns)
 
         if self._tracing:
-            self._outbox.append(Sample(now_ns, engine.packed_image()))
-        if now_ns >= self._report_due_ns:
-            self._report_due_ns = now_ns + _REPORT_PERIOD_NS
-            if engine.runs.host is None:
-                self._take_new_host()
-            self._report()
-            if engine.machine.cycle_ns < _REPORT_PERIOD_NS:
-                return  # The meters can wait for a scan that has less to do.
-        self._service.flush()
-        if now_ns >= self._meters_due_ns:
-            self._meters_due_ns = now_ns + _METER_PERIOD_NS
-            self._outbox.append(engine.meters.read(now_ns))
+            self._reporter.outbox.append(Sample(now_ns, engine.packed_image()))
+        if self._reporter.step(now_ns) and engine.runs.host is None:
+            self._take_new_host()
 
     def _serve(self, request: Request) -> None:
         match request:
@@ -163,7 +147,7 @@ class _Loop:
     def _answer(self, ticket: int, job: Job) -> None:
         was_stopped = "it was stopped, or replaced by a later command"
         refusal = was_stopped if job.outcome is Outcome.ABORTED else job.error or None
-        self._outbox.append(Answer(ticket, refusal, job.value))
+        self._reporter.outbox.append(Answer(ticket, refusal, job.value))
 
     def _take_new_host(self) -> None:
         try:
@@ -173,31 +157,6 @@ class _Loop:
         if fds:
             self._engine.attach_host(Channel(socket.socket(fileno=fds[0])), Breadcrumb(fds[1]))
             os.close(fds[1])
-
-    def _report(self) -> None:
-        clock, status = self._clock, self._engine.status()
-        untold = [run for run in status.runs if run.number not in self._told_runs]
-        snapshot = Snapshot(
-            status._replace(runs=untold),
-            clock.cycles,
-            clock.overruns,
-            clock.skipped,
-            self._service.dropped,
-            clock.lateness.histogram(),
-            clock.duration.histogram(),
-        )
-        memory, dropped = self._engine.memory, self._service.dropped
-        changes = memory.take_changes()
-        recorded = self._recorder.take()
-        if self._service.backlog < _RECORD_BELOW_BACKLOG_BYTES:
-            self._outbox.append(recorded)
-        self._service.send([*self._engine.journal.take(), *changes, *self._outbox, snapshot])
-        if self._service.dropped != dropped:
-            for lost in changes:
-                memory.retain(lost.changes)
-        elif any(run.outcome is not Outcome.RUNNING for run in untold):
-            self._told_runs = {r.number for r in status.runs if r.outcome is not Outcome.RUNNING}
-        self._outbox.clear()
 
 
 def _crash_report(error: Exception) -> list[str]:

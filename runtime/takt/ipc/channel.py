@@ -47,15 +47,20 @@ class Channel:
         return len(self._outgoing)
 
     def send(self, message: object) -> None:
-        """Queue a message and pass on what fits. With a full backlog, drop it and count."""
+        self.queue(message)
+        self.flush()
+
+    def queue(self, message: object) -> None:
+        """For the next flush. With a full backlog, drop it and count."""
         if len(self._outgoing) > _MAX_BACKLOG_BYTES:
             self.dropped += 1
         else:
             data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
-            self._outgoing += _LENGTH.pack(len(data)) + data
-        self.flush()
+            self._outgoing += _LENGTH.pack(len(data))
+            self._outgoing += data
 
     def flush(self) -> None:
+        """Pass on what fits."""
         if not self._outgoing:
             return
         try:

@@ -93,7 +93,8 @@ def start(twins, journal):
     filters = r"Seccomp_filters:\s+(\d+)"
     own = re.search(filters, Path(f"/proc/{host}/status").read_text())[1]
     assert int(own) == int(re.search(filters, facts)[1]) + 1
-    assert "/dev/ttyS2" in run("ls", "-l", f"/proc/{cycle}/fd")
+    opened = run("ls", "-l", f"/proc/{cycle}/fd")
+    assert ("/dev/ttyS2" in opened, "/dev/cpu_dma_latency" in opened) == (True, True)
     until(lambda: "/dev/i2c-" in run("ls", "-l", f"/proc/{process('takt.links')}/fd"))
 
 

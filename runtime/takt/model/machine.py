@@ -119,6 +119,7 @@ class RealtimeConfig(Section):
     cpu: Annotated[Whole, Field(ge=0, le=4095)] | None = None
     overrun_tolerance_ms: Milliseconds = 1000.0
     """For how long the cycle may go without a scan that is on time, while an axis moves."""
+    keep_awake: Switch = True
     spin_us: Annotated[Whole, Field(ge=0, le=1000)] = 100
 
 

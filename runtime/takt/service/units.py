@@ -38,9 +38,11 @@ def system_files(machine: Machine, site: Site) -> dict[Path, str]:
         files[_UNITS / f"{unit}.service.d/takt.conf"] = (
             f"[Unit]\nBefore={site.name}.service\n\n[Service]\nEnvironment=BITRATE={bitrate}\n"
         )
-    if buses := [link.bus for link in machine.links.values() if isinstance(link, I2cLinkConfig)]:
-        rules = (f'KERNEL=="i2c-{bus}", GROUP="i2c", MODE="0660"\n' for bus in buses)
-        files[Path(f"etc/udev/rules.d/90-{site.name}.rules")] = "".join(rules)
+    buses = [link.bus for link in machine.links.values() if isinstance(link, I2cLinkConfig)]
+    groups = {"cpu_dma_latency": "takt"} | {f"i2c-{bus}": "i2c" for bus in buses}
+    files[Path(f"etc/udev/rules.d/90-{site.name}.rules")] = "".join(
+        f'KERNEL=="{device}", GROUP="{group}", MODE="0660"\n' for device, group in groups.items()
+    )
     return {path: f"{MARK}\n{text}" for path, text in files.items()}
 
 

@@ -13,6 +13,8 @@ import sys
 import tempfile
 import threading
 import time
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import yaml
@@ -43,6 +45,23 @@ def overrun_row(figure: str, figures: Figures) -> None:
     share, scan = figures.overruns / figures.scans, figures.scan
     measured = f"{share:.3%} overruns; scan {scan.mean:.0f} µs, p99.9 {scan.p99_9:.0f} µs"
     row(figure, measured, "under 0.1%", figures.holds)
+
+
+@contextlib.contextmanager
+def repeating(action: Callable[[], object]) -> Iterator[None]:
+    over = threading.Event()
+
+    def repeat() -> None:
+        while not over.is_set():
+            action()
+
+    thread = threading.Thread(target=repeat)
+    thread.start()
+    try:
+        yield
+    finally:
+        over.set()
+        thread.join()
 
 
 def cyclictest_p99_us(seconds: float) -> float | None:
@@ -141,19 +160,8 @@ def disturbances(options: argparse.Namespace) -> None:
         with LiveMachine(virtual_machine(8), timed_s=options.seconds) as live:
             live.upload("runaway.lua", "while true do end")
             live.uploads = disturb is not flood
-            over = threading.Event()
-
-            def repeat(live: LiveMachine = live, disturb=disturb, over=over) -> None:
-                while not over.is_set():
-                    disturb(live)
-
-            thread = threading.Thread(target=repeat)
-            thread.start()
-            try:
+            with repeating(partial(disturb, live)):
                 figures = live.measure(options.seconds)
-            finally:
-                over.set()
-                thread.join()
         row(figure, f"{figures.overruns} overruns in {figures.scans} scans")
 
 
@@ -218,12 +226,16 @@ def path(_: argparse.Namespace) -> None:
         program = Path(folder, "spiral.lua")
         program.write_text(SPIRAL)
         with LiveMachine(machine, program, timed_s=130) as live:
-            live.keep_busy(20)
-            before_mb = resident_mb(live.daemon.pid)
-            figures = live.measure(106)
-            growth_mb = resident_mb(live.daemon.pid) - before_mb
+            sizes = []
+            with repeating(lambda: (sizes.append(resident_mb(live.daemon.pid)), time.sleep(1))):
+                figures = live.measure(120)
     overrun_row("a path of 100,000 lines of 0.1 mm at 80 mm/s, 1 ms", figures)
-    row("growth in memory over its last 84,000", f"{growth_mb:.1f} MB")
+    row(
+        "memory meanwhile",
+        f"{max(sizes):.0f} MB at most, {sizes[-1]:.0f} MB at its end",
+        "under 200 MB",
+        max(sizes) < 200,
+    )
 
 
 PARTS = {

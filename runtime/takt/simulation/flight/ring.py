@@ -36,7 +36,7 @@ class _Chunk(NamedTuple):
 class Ring:
     """Holds `KEPT_NS`, and before that all since a state from which a replay can begin.
 
-    If that would be more than `max_bytes`, the state is given up.
+    It never holds more than `max_bytes`, and gives the state up at half of that.
     """
 
     def __init__(
@@ -100,8 +100,9 @@ class Ring:
             starts.popleft()
         while len(chunks) > 1:
             oldest = chunks[0]
-            is_needed = oldest.last_ns >= from_ns or (starts and oldest.last_scan >= starts[0][0])
-            if is_needed and self.size_bytes <= self._max_bytes:
+            is_recent = oldest.last_ns >= from_ns
+            is_needed = is_recent or (starts and oldest.last_scan >= starts[0][0])
+            if is_needed and self.size_bytes <= self._max_bytes // (1 if is_recent else 2):
                 return
             self.size_bytes -= chunks.popleft().size
             while starts and starts[0][0] <= oldest.last_scan:

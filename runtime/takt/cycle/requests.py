@@ -43,11 +43,11 @@ class RequestDesk:
         return None
 
     def update(self) -> None:
-        feedback = self._driver.feedback
         if self._setup:
             self._follow_setup()
-        self._was_online = feedback.online
-        waiting = self._waiting
+        if not (waiting := self._waiting):
+            return
+        feedback = self._driver.feedback
         while waiting and not waiting[0].running:
             waiting.popleft()
             self._hand_over()
@@ -93,4 +93,4 @@ class RequestDesk:
                 self._setup_requests = []
             elif not self._setup_requests[-1].running:
                 feedback.set_up, self._setup_requests = True, []
-        demand.retry_setup = False
+        demand.retry_setup, self._was_online = False, feedback.online

@@ -80,5 +80,7 @@ class VirtualDriver(Driver):
             self._due_ns = now_ns + self._timing.period_ns
             feedback.sampled_ns = now_ns
             if powered and "jam" not in self._injected:
-                feedback.position = min(max(demand.position, self._low), self._high)
+                feedback.position = position = demand.position
+                if not self._low <= position <= self._high:
+                    feedback.position = min(max(position, self._low), self._high)
         return ()

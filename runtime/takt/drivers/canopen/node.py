@@ -59,8 +59,6 @@ class Node:
         self.lss = lss.LssMaster(self.talk)
         self.state: State | None = None
         """From the last heartbeat or guarding reply."""
-        self.state_ns = 0
-        """When that arrived."""
         self.boots = 0
         """Boot-up messages so far."""
         self.emergencies: deque[Emergency] = deque(maxlen=_KEPT_EMERGENCIES)
@@ -100,7 +98,7 @@ class Node:
         if frame.remote:
             return False
         if frame.address == self._state_id:
-            return len(data) == 1 and self._on_state(data[0], now_ns)
+            return len(data) == 1 and self._on_state(data[0])
         if frame.address == self._emcy_id and len(data) == 8:
             self.emergencies.append(Emergency(data[0] | data[1] << 8, data[2], data[3:]))
             return True
@@ -163,7 +161,7 @@ class Node:
         entry = Entry(0x1011, group, Type.BYTES)
         yield from self.sdo.write(entry, b"load", tries=1, patience_ns=_FLASH_NS)
 
-    def _on_state(self, byte: int, now_ns: int) -> bool:
+    def _on_state(self, byte: int) -> bool:
         if (state := _STATES.get(byte & ~_TOGGLE)) is None:
             return False
         if state is State.BOOT_UP:
@@ -173,5 +171,5 @@ class Node:
             if byte & _TOGGLE == self._toggle:
                 return False
             self._toggle = byte & _TOGGLE
-        self.state, self.state_ns = state, now_ns
+        self.state = state
         return True

@@ -381,3 +381,18 @@ def test_a_start_that_can_delivers_twice_fails_no_macro(build):
     rig.twin.receive = doubled
     rig.call("run_macro", name="out_and_back")
     rig.assert_unharmed()
+
+
+def test_a_halt_on_the_way_home_ends_only_when_the_rotor_has_caught_up(build):
+    rig = build("canopen").enabled()
+    rig.do(rig.command("move_to", position=15))
+    rig.request("call", "run_macro", name="out_and_back")
+    rig.until(lambda: rig.rod.position < 10)
+    rotor = rig.driver._rotor
+    rig.tap.pass_request = lambda data: not rotor._velocity  # Only the ramp's end gets through.
+    halt = rig.command("halt")
+    rig.until(lambda: not rotor._velocity)
+    ramp_ended_at = rotor.level
+    rig.do(halt)
+    rig.run(200)
+    assert rig.rod.position == pytest.approx(ramp_ended_at, abs=0.06)

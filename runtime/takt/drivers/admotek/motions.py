@@ -41,7 +41,6 @@ class Motions:
         rotor = self._rotor
         motion.approaching = True
         if rotor.stream and not (yield from rotor.park(self._is_stopped)):
-            yield from self._port.refresh()
             self._end(None)
             return
         yield from rotor.wind_down()

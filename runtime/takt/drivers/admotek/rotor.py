@@ -24,6 +24,7 @@ POSITION, CURRENT, VOLTAGE = "follow_position", "follow_current", "follow_voltag
 
 _GENTLE_RAMPS = {CURRENT: 0.5, VOLTAGE: 4.0}
 """In A/s and V/s."""
+_HELD_MM = 0.05
 _SETTLE_NS = 1_000_000_000
 _OVERDUE_NS = 2_000_000_000
 _ENCODER_S = 10.0
@@ -125,6 +126,7 @@ class Rotor:
             velocity = self._velocity + min(max(wanted - self._velocity, -step), step)
             self.follow(self.level + velocity * elapsed_s, velocity)
             if give_up() and not velocity:
+                yield from self._await_place(self.level, _HELD_MM)  # The axis goes on from there.
                 return False
         self._velocity = 0.0
         return True
@@ -302,11 +304,14 @@ class Rotor:
         return port.error == errors.ENCODER_NOT_INITIALIZED
 
     def _await_home(self) -> Steps[bool]:
+        return self._await_place(0.0, self._config.home_tolerance)
+
+    def _await_place(self, position_mm: float, tolerance_mm: float) -> Steps[bool]:
         port = self._port
         deadline_ns = port.now_ns + _SETTLE_NS
         while port.now_ns < deadline_ns:
             yield from port.refresh()
-            if self._is_home:
+            if abs(port.position_mm - position_mm) <= tolerance_mm:
                 return True
         return False
 

@@ -1,6 +1,7 @@
 """takt run"""
 
 import asyncio
+import gc
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -19,6 +20,8 @@ from takt.service.state_dir import default_state_dir
 
 _CLAIM_S = 1.0
 """The cycle of a killed daemon may let go of its links a moment after its lock."""
+
+_USUAL_GC_THRESHOLD = 700
 
 
 def run_daemon(
@@ -62,6 +65,8 @@ def run_daemon(
             trace=TraceSpool(writer) if writer else None,
         )
         try:
+            # As it was raised for the start, it would let garbage pile up.
+            gc.set_threshold(_USUAL_GC_THRESHOLD)
             went_well = asyncio.run(Daemon(machine, options, log.report).run())
         finally:
             if gap := options.trace.close() if options.trace else None:

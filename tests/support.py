@@ -1,6 +1,8 @@
 """Helpers that several test modules share."""
 
+import contextlib
 import csv
+import os
 import subprocess
 import sys
 import textwrap
@@ -76,6 +78,16 @@ def eventually(condition, timeout_s=30):
         assert time.monotonic() < deadline_s, "the condition never came true"
         time.sleep(0.01)
     return result
+
+
+@contextlib.contextmanager
+def pty_number_kept(path):
+    """Once it is unplugged, a link that retries must not find another test's pty there."""
+    descriptor = os.open(path, os.O_RDONLY | os.O_NOCTTY | os.O_NONBLOCK)
+    try:
+        yield
+    finally:
+        os.close(descriptor)
 
 
 def derivative(values, step_s=CYCLE_S):

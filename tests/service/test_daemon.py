@@ -12,7 +12,16 @@ from pathlib import Path
 import pytest
 
 from tests.service.live import is_gone
-from tests.support import TAKT, eventually, motor_table, patient, peak, table, write
+from tests.support import (
+    TAKT,
+    eventually,
+    motor_table,
+    patient,
+    peak,
+    pty_number_kept,
+    table,
+    write,
+)
 
 CRUISE = "axis.x:enable(); output.clamp = true; axis.x:move_velocity(10)\n"
 FOR_EVER = CRUISE + "sleep(1e6)"
@@ -200,7 +209,9 @@ def served_twin(tmp_path):
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL) as process:
         try:
             eventually((tmp_path / "twinned.yaml").exists)
-            yield process, (tmp_path / "twinned.yaml").read_text()
+            machine = (tmp_path / "twinned.yaml").read_text()
+            with pty_number_kept(re.search(r"/dev/pts/\d+", machine)[0]):
+                yield process, machine
         finally:
             process.terminate()
 

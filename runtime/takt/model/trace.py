@@ -4,7 +4,18 @@ import csv
 from pathlib import Path
 
 from takt.model.errors import InputError, Problem
-from takt.model.image import Image, Layout
+from takt.model.image import Image, Layout, Signal
+
+
+def traced_signals(layout: Layout) -> dict[str, Signal]:
+    """By the names of their columns."""
+    signals = {
+        axis.fields[field].name: axis.fields[field]
+        for axis in layout.axes.values()
+        for field in ("setpoint", "position", "state")
+    }
+    signals |= {f"input.{name}": signal for name, signal in layout.inputs.items()}
+    return signals | {f"output.{name}": out.signal for name, out in layout.outputs.items()}
 
 
 class TraceWriter:
@@ -12,13 +23,7 @@ class TraceWriter:
 
     def __init__(self, path: Path, layout: Layout) -> None:
         self.path = path
-        self._columns = {
-            axis.fields[field].name: axis.fields[field]
-            for axis in layout.axes.values()
-            for field in ("setpoint", "position", "state")
-        }
-        self._columns |= {f"input.{name}": signal for name, signal in layout.inputs.items()}
-        self._columns |= {f"output.{name}": out.signal for name, out in layout.outputs.items()}
+        self._columns = traced_signals(layout)
         self._origin_ns: int | None = None
         self.error: Problem | None = None
         try:

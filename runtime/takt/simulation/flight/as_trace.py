@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from takt.model.image import AXIS_STATES, Layout
+from takt.model.trace import traced_signals
 from takt.model.values import Kind
 from takt.simulation.flight.recording import Reading, Recording
 
@@ -15,14 +16,7 @@ _READINGS: dict[Kind, Reading] = {
 
 def trace_columns(layout: Layout) -> dict[str, Reading]:
     """For a recording's header."""
-    signals = {
-        f"{name}.{field}": axis.fields[field]
-        for name, axis in layout.axes.items()
-        for field in ("setpoint", "position", "state")
-    }
-    signals |= {f"input.{name}": signal for name, signal in layout.inputs.items()}
-    signals |= {f"output.{name}": output.signal for name, output in layout.outputs.items()}
-    return {column: _READINGS[signal.kind] for column, signal in signals.items()}
+    return {column: _READINGS[signal.kind] for column, signal in traced_signals(layout).items()}
 
 
 def trace_rows(recording: Recording) -> Iterator[list[object]]:

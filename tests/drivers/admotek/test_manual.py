@@ -165,7 +165,7 @@ def test_the_table_of_can_bitrates_agrees_with_the_formula(bitrate, timing):
 def test_the_emergency_message(build):
     example = Frame(0x82, bytes.fromhex("04 70 10 00 00 00 00 00"))
     node = Node(2, retry_ns=MS)
-    node.receive(example, 0)
+    node.receive(example)
     assert "safe torque off" in errors.describe(node.emergencies[0].code)
 
     rig, heard = build("canopen", id=2).enabled(), []

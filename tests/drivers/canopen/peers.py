@@ -70,7 +70,7 @@ class Master:
         replies, self.replies = self.replies, []
         for frame in replies:
             for each in self.mangle(frame):
-                self.node.receive(each, self.now_ns)
+                self.node.receive(each)
         self.node.advance(self.now_ns)
         try:
             for sequence in sequences:

@@ -180,7 +180,7 @@ def test_a_guarding_reply_counts_only_if_it_toggles():
     node = Node(NODE, MS)
     node.guard(10 * MS)
     assert [(frame.address, frame.remote) for frame in node.take_outbox()] == [(0x705, True)]
-    fresh = [node.receive(Frame(0x705, bytes([byte])), 0) for byte in (0x05, 0x85, 0x85, 0x7F, 3)]
+    fresh = [node.receive(Frame(0x705, bytes([byte]))) for byte in (0x05, 0x85, 0x85, 0x7F, 3)]
     assert fresh == [True, True, False, True, False]
     assert node.state is State.PRE_OPERATIONAL
 

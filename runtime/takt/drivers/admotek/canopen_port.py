@@ -111,7 +111,7 @@ class CanopenPort(MappedPort):
             if self._is_mapped and (values := self._inputs_pdo.parse(frame.data)):
                 self._channels.update(zip(_INPUTS, map(float, values), strict=True))
         else:
-            self._node.receive(frame, now_ns)
+            self._node.receive(frame)
 
     def advance(self, now_ns: int) -> None:
         self.now_ns = now_ns

@@ -87,7 +87,7 @@ class AxiomaticDriver(Driver):
             if self._listening and (values := self._inputs_pdo.parse(frame.data)):
                 self._on_inputs(values)
         else:
-            self.node.receive(frame, now_ns)
+            self.node.receive(frame)
 
     def update(self, now_ns: int) -> None:
         node = self.node

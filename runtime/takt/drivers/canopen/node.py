@@ -35,7 +35,7 @@ class Node:
 
         __init__   self.addresses = (*node.addresses, tpdo.can_id)
         meet       node.meet(neighbours)
-        receive    node.receive(frame, now_ns), for all but its TPDOs
+        receive    node.receive(frame), for all but its TPDOs
         update     node.advance(now_ns); then look at `state`, `boots` and `emergencies`
         transmit   next(sequence); node.send(rpdo.frame(setpoint)); return node.take_outbox()
 
@@ -92,7 +92,7 @@ class Node:
                 own.period_ns = min(own.period_ns, node._heartbeat.period_ns)
                 node._heartbeat = own
 
-    def receive(self, frame: Frame, now_ns: int) -> bool:
+    def receive(self, frame: Frame) -> bool:
         """Returns whether it was a fresh and sound frame, and so a sign of life."""
         data = frame.data
         if frame.remote:
